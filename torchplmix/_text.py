@@ -1,0 +1,27 @@
+"""Wording shared by messages and printed results."""
+
+import unicodedata
+from collections.abc import Iterable
+
+_INVISIBLE = {"Cc", "Cs", "Zl", "Zp"}
+_REORDERING = set("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: object) -> str:
+    """Spell out control characters, so that a user's text cannot steer a terminal."""
+    return "".join(
+        ascii(c)[1:-1] if c in _REORDERING or unicodedata.category(c) in _INVISIBLE else c
+        for c in str(text)
+    )
+
+
+def plural(count: int, noun: str) -> str:
+    """Return ``1 row`` or ``1,200 rows``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(values: Iterable[object], most: int = 6) -> str:
+    """Join the first few values and count the others."""
+    texts = [printable(value) for value in values]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

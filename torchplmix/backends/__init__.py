@@ -1,0 +1,1 @@
+"""The EM and Gibbs kernels, in PyTorch and in Numba."""

@@ -1,0 +1,1 @@
+"""Ranking data and their descriptive summaries."""

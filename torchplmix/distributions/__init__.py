@@ -1,0 +1,1 @@
+"""Plackett-Luce distributions and simulation."""

@@ -1,0 +1,1 @@
+"""Priors, multi-start EM, Gibbs sampling and the scheduling of batches."""

@@ -1,0 +1,1 @@
+"""Ranking files and saved fits."""

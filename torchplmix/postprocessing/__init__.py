@@ -1,0 +1,1 @@
+"""Relabelling, criteria, predictive checks and diagnostics."""
