@@ -2,5 +2,6 @@
 
 from torchplmix.data.rankings import Rankings
 from torchplmix.distributions.simulation import simulate
+from torchplmix.io.reading import read
 
-__all__ = ["Rankings", "simulate"]
+__all__ = ["Rankings", "read", "simulate"]
