@@ -10,7 +10,7 @@ import pandas as pd
 
 from torchplmix._arguments import one_of
 from torchplmix._text import listing, plural
-from torchplmix.data import encoding
+from torchplmix.data import conversion, encoding
 
 __all__ = ["Rankings"]
 
@@ -141,6 +141,10 @@ class Rankings:
     def n_distinct(self) -> int:
         """The number of distinct orderings, U."""
         return len(self._distinct.counts)
+
+    to_orderings = conversion.to_orderings
+    to_ranks = conversion.to_ranks
+    to_frame = conversion.to_frame
 
     def __len__(self) -> int:
         """Return the number of rows."""
