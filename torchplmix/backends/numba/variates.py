@@ -1,0 +1,126 @@
+"""Random variates, a vector at a time.
+
+``streams`` (4, n) holds an xoshiro128+ generator (Blackman and Vigna 2021) in each column. A
+stream advances only when its own lane needs a number, so neighbours never change its draws.
+"""
+
+import math
+
+import numpy as np
+
+from torchplmix.backends.numba.compiling import inline, inner
+from torchplmix.backends.numba.elementary import (
+    exp,
+    floored,
+    log,
+    log_complement,
+    maximum,
+    minimum,
+    sine,
+)
+from torchplmix.backends.numba.simd import (
+    Vector,
+    absolute,
+    any_lane,
+    floor,
+    is_double,
+    like,
+    load,
+    sqrt,
+    store,
+    where,
+)
+
+_INVERSION_LIMIT = 30  # the largest binomial mean drawn by counting up from 0
+
+
+@inline
+def _bits(streams: np.ndarray, lane: int, wanted: Vector) -> Vector:
+    a, b = load(streams, 0, lane), load(streams, 1, lane)
+    c, d = load(streams, 2, lane), load(streams, 3, lane)
+    ac, bd = a ^ c, b ^ d
+    store(streams, 0, lane, where(wanted, a ^ bd, a))
+    store(streams, 1, lane, where(wanted, b ^ ac, b))
+    store(streams, 2, lane, where(wanted, ac ^ (b << 9), c))
+    store(streams, 3, lane, where(wanted, (bd << 11) | (bd >> 21), d))
+    return a + d
+
+
+@inline
+def uniform(streams: np.ndarray, lane: int, model: Vector, wanted: Vector) -> Vector:
+    """Draw from the open interval (0, 1), in the precision of ``model``."""
+    if is_double(model):
+        high = like(model, _bits(streams, lane, wanted) >> 6) * 2.0**26
+        return (high + like(model, _bits(streams, lane, wanted) >> 6) + 0.5) * 2.0**-52
+    return (like(model, _bits(streams, lane, wanted) >> 9) + 0.5) * 2.0**-23
+
+
+@inner
+def gamma(streams: np.ndarray, lane: int, shape: Vector) -> Vector:
+    """Draw Gamma(shape, 1) by Marsaglia and Tsang's (2000) method; shape 0 gives 0."""
+    positive = shape > 0
+    small = positive & (shape < 1)
+    todo = small | (shape > 1)
+    threshold = log(uniform(streams, lane, shape, positive))
+    draw = where(positive, 0 - threshold, 0)  # final where the shape is 1
+    if not any_lane(todo):
+        return draw
+    d = where(shape < 1, shape + 1, shape) - 1 / 3
+    c = 1 / sqrt(9 * d)
+    while True:
+        radius = sqrt(-2 * log(uniform(streams, lane, shape, todo)))
+        y = c * radius * sine((uniform(streams, lane, shape, todo) - 0.5) * math.pi)
+        root, square = 1 + y, y * y
+        # Their log acceptance ratio is 3 d times the remainder of log(1 + y) after three terms.
+        # Written so, it does not cancel at large shapes.
+        remainder = where(
+            absolute(y) < 0.03,
+            square * square * (-1 / 4 + y * (1 / 5 + y * (-1 / 6 + y * (1 / 7)))),
+            log(floored(root)) - y + square * (1 / 2 - y * (1 / 3)),
+        )
+        accepted = todo & (root > 0) & (threshold < 3 * d * remainder)
+        draw = where(accepted, d * root * root * root, draw)
+        todo ^= accepted
+        if not any_lane(todo):
+            break
+        threshold = log(uniform(streams, lane, shape, todo))
+    if any_lane(small):
+        shrink = exp(log(uniform(streams, lane, shape, small)) / floored(shape))
+        draw = where(small, draw * shrink, draw)
+    return draw
+
+
+@inner
+def binomial(streams: np.ndarray, lane: int, n: Vector, yes: Vector, no: Vector) -> Vector:
+    """Draw the successes in ``n`` trials with odds of ``yes`` to ``no``.
+
+    Count the uniforms below p. While many are expected, draw the one whose rank is nearest to
+    that number, a beta variate, which settles all on one side of it (Devroye 1986, X.4.3). Few
+    remain in doubt, and inversion finishes.
+    """
+    count, sign = like(n, 0), like(n, 1)
+    while True:
+        flip = yes > no  # then count the failures instead
+        count, sign = where(flip, count + sign * n, count), where(flip, 0 - sign, sign)
+        p = minimum(yes, no) / floored(yes + no)
+        many = n * p > _INVERSION_LIMIT
+        if not any_lane(many):
+            break
+        rank = floor(n * p) + 1
+        below = gamma(streams, lane, where(many, rank, 0))
+        above = gamma(streams, lane, where(many, n + 1 - rank, 0))
+        split = below / floored(below + above)
+        passed = split <= p  # also true, with a split of 0, in the lanes that wait
+        count = where(many & passed, count + sign * rank, count)
+        n = where(many, where(passed, n - rank, rank - 1), n)
+        yes, no = where(passed, p - split, p), where(passed, 1 - p, split - p)
+    odds, mass = p / (1 - p), exp(n * log_complement(p))
+    left, k = uniform(streams, lane, n, n > 0) - mass, 0
+    going = (left > 0) & (n > 0)
+    while any_lane(going):
+        count = where(going, count + sign, count)
+        mass = where(going, mass, 0) * (odds * (n - k) * (1 / (k + 1)))
+        left, k = left - mass, k + 1
+        # Rounding can leave a uniform that no term will use up: stop when terms no longer count.
+        going &= (left > 0) & (n > k) & ((mass > left * 2.0**-10) | (maximum(n * p, 1) > k))
+    return count
