@@ -1,10 +1,14 @@
 """The files that a command reads, and the flags that say how."""
 
 import argparse
+import csv
 import sys
+from collections import Counter
+from typing import Any
 
-from torchplmix._text import printable
+from torchplmix._text import plural, printable
 from torchplmix.data.rankings import Rankings
+from torchplmix.io.options import LAYOUTS, as_flags
 from torchplmix.io.reading import read
 
 __all__ = ["add_reading_options", "read_files"]
@@ -12,14 +16,91 @@ __all__ = ["add_reading_options", "read_files"]
 
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add the positional ``files`` and a flag for each option of `torchplmix.read`."""
-    parser.add_argument("files", nargs="+", metavar="FILE")
-    parser.add_argument("--unranked", choices=("last", "absent"), default="last")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="PrefLib, BLT, CSV, TSV, xlsx or R data files"
+    )
+    group = parser.add_argument_group("reading")
+    for name, settings in _FLAGS.items():
+        group.add_argument(f"--{name}", **settings)
 
 
 def read_files(args: argparse.Namespace) -> dict[str, Rankings]:
-    """Read each file, and say on standard error how it was read."""
-    datasets = {}
+    """Read each file, and say on standard error how it was read.
+
+    The keys are the files as they were typed. With ``--dataset`` they are the datasets' names,
+    after ``file:`` if there are several files.
+    """
+    options = {name: getattr(args, name) for name in _FLAGS}
+    datasets: dict[str, Rankings] = {}
     for file in args.files:
-        datasets[file] = read(file, unranked=args.unranked)
-        print(printable(f"{file}: PrefLib"), file=sys.stderr)
+        with as_flags():
+            result = read(file, **options)
+        if isinstance(result, dict):
+            prefix = f"{file}:" if len(args.files) > 1 else ""
+            found = {prefix + name: data for name, data in result.items()}
+        else:
+            found = {file: result}
+        if found.keys() & datasets.keys():
+            raise ValueError(f"{printable(file)} is named twice")
+        datasets |= found
+        print(printable(f"{file}: {_account(list(found.values()))}"), file=sys.stderr)
     return datasets
+
+
+def _account(batch: list[Rankings]) -> str:
+    """Say in one line what a file held, how it was read and what was changed."""
+    first = batch[0]
+    sizes = [plural(len(batch), "dataset")] if len(batch) > 1 else []
+    sizes += [plural(sum(data.n_rankers for data in batch), "ranker")]
+    sizes += [plural(first.n_items, "item"), f"unranked {first.unranked}"]
+    changes: Counter[str] = Counter()
+    for data in batch:
+        changes.update(data.changes)
+    repairs = [f"{plural(count, 'ranker')} {what}" for what, count in changes.items()]
+    return "; ".join([", ".join(sizes), *first.notes, *repairs])
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas; a name that holds one goes in double quotes."""
+    return next(csv.reader([text.replace("\n", " ").replace("\r", " ")], skipinitialspace=True))
+
+
+def _policies(text: str) -> str | dict[str, str]:
+    if "=" not in text:
+        return text
+    pairs = (pair.partition("=") for pair in text.split(","))
+    return {fault.strip(): policy.strip() for fault, _, policy in pairs}
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "unranked": {
+        "choices": ("last", "absent"),
+        "help": "whether items that a ballot leaves out lost (the default) or were not on offer",
+    },
+    "repair": {
+        "type": _policies,
+        "metavar": "POLICY",
+        "help": "truncate, close or drop faulty ballots; or by fault, as in "
+        "tie=truncate,gap=close,repeat=close,blank=drop",
+    },
+    "layout": {
+        "choices": LAYOUTS,
+        "help": "a column for each position, a column for each item, rows of ranker, item and "
+        "rank, or cells such as 'a > b > c'",
+    },
+    "columns": {
+        "type": _names,
+        "metavar": "A,B,...",
+        "help": "the columns that hold the rankings, or the start that their names share",
+    },
+    "id": {"metavar": "COLUMN", "help": "the column that identifies each row"},
+    "count": {"metavar": "COLUMN", "help": "the column that counts each row's rankers"},
+    "dataset": {"metavar": "COLUMN", "help": "the column that splits a table into datasets"},
+    "items": {"type": _names, "metavar": "A,B,...", "help": "all of a table's items, in order"},
+    "header": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether a table has a header, where its first row could be data",
+    },
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook, or the object in an R file"},
+    "encoding": {"metavar": "NAME", "help": "the encoding of text that is not UTF-8"},
+}

@@ -1,0 +1,95 @@
+"""What every format is parsed into: ballots as they were marked, faults included."""
+
+from array import array
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from torchplmix._text import listing
+from torchplmix.data.rankings import Unranked
+
+__all__ = ["EMPTY", "OVERVOTE", "BallotBox", "Ballots", "Marks", "on_line", "tell_apart"]
+
+EMPTY = -1
+OVERVOTE = -2
+
+
+class Marks(NamedTuple):
+    """One entry for each mark on a ballot, in any order."""
+
+    ballot: np.ndarray  # from 0
+    rank: np.ndarray  # from 1
+    item: np.ndarray  # from 0, or OVERVOTE
+
+
+@dataclass
+class Ballots:
+    """The contents of a file, before any repair."""
+
+    items: tuple[str, ...]
+    marks: Marks
+    counts: np.ndarray  # (ballots,)
+    places: np.ndarray  # (ballots,) where the user finds each: its line, row or index label
+    unit: str  # "line" or "row"
+    notes: list[str]
+    ids: np.ndarray | None = None
+    datasets: np.ndarray | None = None  # (ballots,) names
+    unranked: Unranked | None = None  # if the file says
+    named: bool = True
+    changes: dict[str, int] = field(default_factory=dict)
+
+    def where(self, ballot: int) -> str:
+        """Say where a ballot is, for a message."""
+        place = f"{self.unit} {self.places.item(ballot)!r}"
+        if self.ids is None or self.ids is self.places:
+            return place
+        return f"{place} (id {self.ids.item(ballot)!r})"
+
+
+class BallotBox:
+    """Collects the ballots of a format that has one on each line."""
+
+    def __init__(self) -> None:
+        self._marks = array("i")
+        self._lines: list[int] = []
+        self._counts: list[int] = []
+
+    def add(self, line: int, count: int, groups: Iterable[Iterable[int]]) -> None:
+        """Add a ballot, given as the items at each rank."""
+        ballot = len(self._lines)
+        for rank, group in enumerate(groups, 1):
+            for item in group:
+                self._marks.extend((ballot, rank, item))
+        self._lines.append(line)
+        self._counts.append(count)
+
+    def close(self, items: tuple[str, ...], notes: list[str]) -> Ballots:
+        """Return all that was added."""
+        marks = Marks(*np.array(self._marks, np.int32).reshape(-1, 3).T)
+        counts, lines = np.array(self._counts, np.int64), np.array(self._lines, np.int64)
+        return Ballots(items, marks, counts, lines, "line", notes)
+
+
+@contextmanager
+def on_line(number: int) -> Iterator[None]:
+    """Name the line in any error raised within."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"line {number}: {error}") from None
+
+
+def tell_apart(names: Sequence[str], numbers: Iterable[int], notes: list[str]) -> tuple[str, ...]:
+    """Give each item a name of its own, by adding its number where a file's names do not."""
+    shared = [name for name, times in Counter(names).items() if name and times > 1]
+    if shared:
+        notes.append(f"numbers added to the shared names {listing(map(repr, shared))}")
+    ambiguous = set(shared)
+    return tuple(
+        f"{name} ({number})" if name in ambiguous else name or str(number)
+        for name, number in zip(names, numbers, strict=True)
+    )
