@@ -58,8 +58,9 @@ class OrderingDistribution(TorchDistribution):
         for name, tensor in arguments.items():
             setattr(self, name, self._expanded(name, tensor, batch_shape))
 
-        # Validation branches on the data, which a compiled graph cannot do.
-        validate_args = False if torch.compiler.is_compiling() else validate_args
+        # A compiled graph cannot branch on the data, and torch's constraints fail on empty batches.
+        if torch.compiler.is_compiling() or 0 in batch_shape:
+            validate_args = False
         super().__init__(batch_shape, event_shape, validate_args)
         if self._validate_args:
             _require(parameters["logits"] < math.inf, "logits must not be +inf")

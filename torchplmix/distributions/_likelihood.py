@@ -52,9 +52,9 @@ def log_plackett_luce(logits: Tensor, orderings: Tensor, available: Tensor | Non
     best_left = torch.cat([best_unlisted, chosen.detach()], -1).cummax(-1).values
     log_numerators = chosen - best_left[..., 1:]
     terms = torch.cat(
-        [(unlisted - best_unlisted).exp().sum(-1, keepdim=True), log_numerators.exp()], -1
+        [_exp(unlisted - best_unlisted).sum(-1, keepdim=True), _exp(log_numerators)], -1
     )
-    changes_of_unit = pad((best_left[..., :-1] - best_left[..., 1:]).exp(), (1, 0))
+    changes_of_unit = pad(_exp(best_left[..., :-1] - best_left[..., 1:]), (1, 0))
     denominators = _scan(
         changes_of_unit.movedim(-1, 0).contiguous(), terms.movedim(-1, 0).contiguous()
     )[1:].movedim(0, -1)
@@ -63,6 +63,11 @@ def log_plackett_luce(logits: Tensor, orderings: Tensor, available: Tensor | Non
     stages = log_numerators - denominators.clamp(min=0.5).log()
     total = stages.masked_fill(padding, 0).sum(-1)
     return total.masked_fill(total < floor / 2, -math.inf)
+
+
+def _exp(x: Tensor) -> Tensor:
+    """Return exp(x). On a CPU, `torch.exp` is many times slower wherever the result is 0."""
+    return (x * math.log2(math.e)).exp2()
 
 
 def _scan(factors: Tensor, terms: Tensor) -> Tensor:
