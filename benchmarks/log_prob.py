@@ -1,7 +1,8 @@
 """Time `PlackettLuce.log_prob`, forward and backward, beside the usual ListMLE loss.
 
 Each row has its own float32 logits and a full ordering, the one case that ListMLE covers. Our
-time includes building the distribution. A ratio below 1 means that ours is faster.
+time includes building the distribution. Times are the best of the repeats, and a ratio below 1
+means that ours is faster.
 """
 
 import argparse
@@ -68,7 +69,7 @@ def main():
             [seconds(log_prob, logits, orderings) for log_prob in (list_mle, ours, validated)]
             for _ in range(arguments.repeats)
         ]
-        forward, both = torch.tensor(times).median(0).values.T * 1000
+        forward, both = torch.tensor(times).amin(0).T * 1000
         print(
             f"| {size[0]:,} | {size[1]:,} | {both[0]:.2f} | {both[1]:.2f} "
             f"| {both[1] / both[0]:.2f} | {both[2] / both[0]:.2f} | {forward[1] / forward[0]:.2f} |"

@@ -280,3 +280,13 @@ def test_compiles_to_one_graph(make, device, monkeypatch):
     found, expected = compiled(*arguments), log_prob(*arguments)
     assert_close(found, expected)
     assert_close(*(torch.autograd.grad(result.sum(), logits) for result in (found, expected)))
+
+
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore::DeprecationWarning")
+def test_traces_as_pyro_jit_inference_does(make):
+    def log_prob(logits, values):
+        return make(logits).log_prob(values)
+
+    traced = torch.jit.trace(log_prob, (torch.randn(5), ORDERINGS))
+    arguments = torch.tensor(LOGITS["extreme"]), ORDERINGS.flip(0)
+    assert_close(traced(*arguments), log_prob(*arguments))

@@ -47,7 +47,7 @@ class Orderings(Constraint):
         codes = value.long().clamp(-1, self.n_items - 1)
         listed = codes >= 0
         seen = listed.new_zeros(*codes.shape[:-1], self.n_items + 1)
-        seen = seen.scatter(-1, codes + 1, True)[..., 1:]
+        seen = seen.scatter(-1, codes + 1, 1)[..., 1:]
         length = listed.sum(-1)
         met = {
             f"hold whole numbers from -1 to {self.n_items - 1}": (codes == value).all(-1),
