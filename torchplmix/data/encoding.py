@@ -28,9 +28,7 @@ def refuse(faults: np.ndarray, cause: Callable[[int, int], str]) -> None:
 
 def item_names(items: Iterable[Any]) -> Names:
     """Return the items as distinct strings."""
-    if isinstance(items, str | Set):
-        raise ValueError(f"items must be a list of names, not a {type(items).__name__}")
-    names = pd.Index([_name(item) for item in items])
+    names = pd.Index([_name(item) for item in _labels(items)])
     if names.has_duplicates:
         twice = names[names.duplicated()].unique()
         raise ValueError(f"items must be distinct, but {listing(map(repr, twice))} is repeated")
@@ -43,8 +41,7 @@ def encode_orderings(
     """Return the orderings (rows, L), the items' names, and whether the user named them."""
     if base not in (0, 1):
         raise ValueError(f"base must be 0 or 1, not {base!r}")
-    if items is not None and not isinstance(items, str | Set):
-        items = list(items.tolist() if isinstance(items, torch.Tensor) else items)
+    items = None if items is None else _labels(items)
     names = None if items is None else item_names(items)
     if n_items is not None:
         n_items = whole_number("n_items", n_items, 2)
@@ -78,7 +75,8 @@ def encode_ranks(ranks: Any, items: Iterable[Any] | None) -> tuple[np.ndarray, N
             raise ValueError("items must reorder all of the frame's columns or rename them all")
     cells = _table(ranks, "ranks", ragged=False)
     size = cells.shape[1]
-    named, names = names is not None, names or tuple(map(str, range(size)))
+    named = names is not None
+    names = tuple(map(str, range(size))) if names is None else names
     if len(names) != size:
         raise ValueError(f"ranks has {size} columns, but items has {len(names)} names")
     if cells.dtype == object:
@@ -120,7 +118,9 @@ def check_orderings(orderings: np.ndarray, items: Names) -> None:
         lambda r, t: f"item {orderings[r, t]} is out of range for {len(items)} items",
     )
     ranked = orderings >= 0
-    refuse(~ranked.any(1, keepdims=True), lambda r, t: "the ordering is empty: no item is ranked")
+    refuse(
+        ranked.sum(1, keepdims=True) == 0, lambda r, t: "the ordering is empty: no item is ranked"
+    )
     refuse(
         ~ranked[:, :-1] & ranked[:, 1:],
         lambda r, t: f"there is a gap: rank {t + 1} is empty, but rank {t + 2} is filled",
@@ -137,7 +137,7 @@ def encode_counts(counts: Any, n_rows: int) -> np.ndarray:
     if counts is None:
         return np.ones(n_rows, np.int64)
     try:
-        values = np.array(counts.cpu() if isinstance(counts, torch.Tensor) else counts, np.float64)
+        values = np.array(untensored(counts), np.float64)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"counts must be whole numbers: {error}") from error
     if values.shape != (n_rows,):
@@ -149,6 +149,20 @@ def encode_counts(counts: Any, n_rows: int) -> np.ndarray:
     if values.sum() > MAX_RANKERS:
         raise ValueError(f"counts sum to {values.sum():g}; the limit is {MAX_RANKERS:,} rankers")
     return values.astype(np.int64)
+
+
+def untensored(values: Any) -> Any:
+    """Return a tensor, from any device, as an array, and anything else as it is."""
+    if not isinstance(values, torch.Tensor):
+        return values
+    values = values.detach().cpu()
+    return (values.double() if values.is_floating_point() else values).numpy()
+
+
+def _labels(items: Any) -> list[Any]:
+    if isinstance(items, str | Set) or not isinstance(items, Iterable):
+        raise ValueError(f"items must be a list of names, not a {type(items).__name__}")
+    return list(untensored(items))
 
 
 def _name(label: Any) -> str:
@@ -164,11 +178,7 @@ def _are_numeric_labels(items: Any, base: int) -> bool:
 
 def _table(rows: Any, name: str, ragged: bool = True) -> np.ndarray:
     """Return a 2-D array, numeric where every cell is a number, with NaN or None as padding."""
-    if isinstance(rows, torch.Tensor):
-        rows = rows.detach().cpu()
-        rows = (rows.double() if rows.is_floating_point() else rows).numpy()
-    elif isinstance(rows, pd.DataFrame):
-        rows = rows.to_numpy()
+    rows = rows.to_numpy() if isinstance(rows, pd.DataFrame) else untensored(rows)
     if not isinstance(rows, np.ndarray) or (rows.dtype == object and rows.ndim == 1):
         rows = _pad(rows, name, ragged)
     if rows.shape[:1] == (0,):
@@ -176,14 +186,17 @@ def _table(rows: Any, name: str, ragged: bool = True) -> np.ndarray:
     if rows.ndim != 2:
         raise ValueError(f"{name} must have a row for each ranker, but has shape {rows.shape}")
     if rows.dtype.kind in "iuf":
-        return rows.astype(np.float64) if rows.dtype.kind == "u" else rows
+        return rows if rows.dtype.kind == "i" else rows.astype(np.float64)
     cells = rows.astype(object)
     filled = ~pd.isna(cells)
     kinds = set(map(type, cells[filled]))
     if kinds & {bool, np.bool_}:
         raise ValueError(f"{name} must hold numbers or labels, not True and False")
     if all(issubclass(kind, Real) for kind in kinds):
-        return np.where(filled, cells, np.nan).astype(np.float64)
+        try:
+            return np.where(filled, cells, np.nan).astype(np.float64)
+        except OverflowError as error:
+            raise ValueError(f"{name} holds a number that is far too large") from error
     return cells
 
 
@@ -235,6 +248,15 @@ def _from_labels(cells: np.ndarray, names: Names | None, padding: int) -> tuple[
         "" if label == padding and str(padding) not in (names or ()) else _name(label)
         for label in labels
     ]
+    # A tuple is a tie, unless the user has listed it as an item.
+    tied = [
+        isinstance(label, tuple | Set) and name not in (names or ())
+        for label, name in zip(labels, found, strict=True)
+    ]
+    refuse(
+        np.array([*tied, False])[codes],
+        lambda r, t: f"{cells[r, t]!r} is not one item; ties are not modelled",
+    )
     if names is None:
         names = item_names(label for label in found if label)
     position = {"": -1} | {name: i for i, name in enumerate(names)}

@@ -10,7 +10,7 @@ import pandas as pd
 
 from torchplmix._arguments import one_of
 from torchplmix._text import listing, plural
-from torchplmix.data import conversion, encoding
+from torchplmix.data import conversion, descriptive, encoding, operations
 
 __all__ = ["Rankings"]
 
@@ -69,7 +69,7 @@ class Rankings:
         self.counts = encoding.encode_counts(counts, len(orderings))
         self._orderings.flags.writeable = self.counts.flags.writeable = False
         self.unranked = unranked
-        self.ids = None if ids is None else np.array(ids)
+        self.ids = None if ids is None else np.array(encoding.untensored(ids))
         if self.ids is not None and self.ids.shape != self.counts.shape:
             raise ValueError(f"ids must have shape {self.counts.shape}, not {self.ids.shape}")
         self.notes = tuple(notes)
@@ -146,6 +146,19 @@ class Rankings:
     to_ranks = conversion.to_ranks
     to_frame = conversion.to_frame
 
+    length_counts = descriptive.length_counts
+    missing_counts = descriptive.missing_counts
+    mean_ranks = descriptive.mean_ranks
+    rank_counts = descriptive.rank_counts
+    first_choices = descriptive.first_choices
+    first_choices_by_length = descriptive.first_choices_by_length
+    paired_comparisons = descriptive.paired_comparisons
+
+    select = operations.select
+    split_by_length = operations.split_by_length
+    censor = operations.censor
+    complete = operations.complete
+
     def __len__(self) -> int:
         """Return the number of rows."""
         return len(self.counts)
@@ -176,6 +189,11 @@ class Rankings:
         return Distinct(
             orderings, np.bincount(of_row, self.counts).astype(np.int64), stages, of_row
         )
+
+    @property
+    def _lengths(self) -> np.ndarray:
+        """The length of each distinct ordering as users count it, (U,)."""
+        return self._distinct.stages + (self.unranked == "absent")
 
     @cached_property
     def _fingerprint(self) -> int:
