@@ -1,12 +1,13 @@
 """Many small linear assignments at once; a call to SciPy for each would cost more than solving."""
 
 import numpy as np
-from numba import njit
+
+from torchplmix.postprocessing.compiling import compiled
 
 __all__ = ["best_matches"]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def best_matches(scores: np.ndarray) -> np.ndarray:
     """Give each new component an old one of its own, so that the total score is largest.
 
