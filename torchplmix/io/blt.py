@@ -8,7 +8,7 @@ from torchplmix._text import listing, plural
 from torchplmix.data.encoding import check_item_count
 from torchplmix.io.ballots import BallotBox, Ballots, on_line, tell_apart
 from torchplmix.io.cells import clean, integer
-from torchplmix.io.limits import check_count
+from torchplmix.io.limits import parse_count
 
 __all__ = ["parse_blt"]
 
@@ -97,7 +97,7 @@ def _ballot(line: str, size: int) -> tuple[str, int, list[list[int]]]:
         [] if token in ("-", "0") else [_candidate(tied, size) for tied in token.split("=")]
         for token in tokens[1:-1]
     ]
-    return identifier, check_count(integer(tokens[0]), tokens[0]), groups
+    return identifier, parse_count(tokens[0]), groups
 
 
 def _names(lines: list[str], size: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ __all__ = ["as_text", "clean", "fold", "integer", "is_missing", "protect", "unpr
 
 _ZERO_WIDTH = "\u200b\u2060\ufeff"
 _BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + _ZERO_WIDTH
-_INTEGER = re.compile(r"([+-]?\d{1,30})(?:[.,]0*)?")
+_NUMBER = re.compile(r"[+-]?\d{1,30}(?:[.,]\d{0,30})?(?:[eE]\+?\d{1,2})?")
 _MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "."}
 
 # A spreadsheet starts a cell at the start of a field and, in many locales, after any semicolon.
@@ -20,8 +21,10 @@ _PROTECTED = re.compile(r"""(^|;)'(?=['"\s]*[=+\-@])""")
 
 
 def clean(text: str) -> str:
-    """Remove stray spaces, visible or not, from both ends."""
-    return text.strip(_BLANKS)
+    """Remove stray spaces from both ends, and even out what looks the same on a screen."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").strip(_BLANKS)
 
 
 def as_text(value: Any) -> str:
@@ -36,14 +39,16 @@ def as_text(value: Any) -> str:
 
 
 def fold(text: str) -> str:
-    """Return a key that is the same for spellings that differ in case, spacing or composition."""
-    return " ".join(unicodedata.normalize("NFC", text).casefold().split())
+    """Return a key that is the same for spellings that differ in case, spacing or width."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
 def integer(text: str) -> int | None:
-    """Return the whole number in ``3``, ``3.0`` or ``3,0``; otherwise None."""
-    match = _INTEGER.fullmatch(text)
-    return int(match[1]) if match else None
+    """Return the whole number in ``3``, ``3.0``, ``3,0`` or ``3e+05``; otherwise None."""
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = Decimal(text.replace(",", "."))
+    return int(number) if number == int(number) else None
 
 
 def is_missing(text: str) -> bool:

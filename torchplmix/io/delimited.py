@@ -1,6 +1,7 @@
 """Comma-, semicolon-, tab- and bar-separated text."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -18,7 +19,7 @@ __all__ = ["delimited_rows", "parse_delimited"]
 
 _DELIMITERS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 _DECLARED = re.compile(r'"?sep=([\t;,|])"?[\t;,]*\n', re.IGNORECASE)  # as Excel reads it
-_LINE = re.compile(r".*\n|.+")
+_SAMPLE = 200_000  # characters that show the delimiter
 _END = "\0"  # in no file; it comes back as a row of its own unless a quote is open
 
 
@@ -27,8 +28,10 @@ def parse_delimited(text: str) -> tuple[Grid, str]:
     if declared := _DECLARED.match(text):
         delimiter, text = declared[1], "\n" + text[declared.end() :]
     else:
-        scores = {delimiter: _score(text, delimiter) for delimiter in _DELIMITERS}
+        scores = {delimiter: _score(text[:_SAMPLE], delimiter) for delimiter in _DELIMITERS}
         delimiter = max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+    n_lines = text.count("\n") + 1
+    check_cells(n_lines, text.count(delimiter) // n_lines)
     return Grid.from_rows(_records(text, delimiter)), f"{_DELIMITERS[delimiter]}-separated"
 
 
@@ -50,7 +53,7 @@ def delimited_rows(data: Rankings) -> list[list[object]]:
 
 
 def _records(text: str, delimiter: str) -> Iterator[list[str]]:
-    lines = chain(map(re.Match.group, _LINE.finditer(text)), [_END])
+    lines = chain(io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8"), [_END])
     number = 0
     try:
         for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
@@ -71,7 +74,7 @@ def _score(text: str, delimiter: str) -> tuple[int, ...]:
     try:
         widths = [len(row) for row in islice(_records(text, delimiter), 100) if row]
     except ValueError:
-        widths = [line.count(delimiter) + 1 for line in text[:10_000].split("\n") if line]
+        widths = [line.count(delimiter) + 1 for line in text.split("\n")[:100] if line]
     split = Counter(width for width in widths if width > 1)
     if not split or (widths[0] == 1 and 2 * split.total() < len(widths)):
         return ()

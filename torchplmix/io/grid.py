@@ -1,9 +1,8 @@
 """Cells held as codes into a list of distinct texts, so that each text is interpreted once."""
 
-from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import count
+from itertools import chain, count, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,8 @@ from torchplmix.io.cells import as_text, clean
 from torchplmix.io.limits import check_cells
 
 __all__ = ["Grid"]
+
+_BATCH = 256  # rows; more would wake the garbage collector
 
 
 class Grid(NamedTuple):
@@ -24,19 +25,21 @@ class Grid(NamedTuple):
     @classmethod
     def from_rows(cls, rows: Iterable[Sequence[str]]) -> "Grid":
         """Gather rows of any lengths, which are never held as strings all at once."""
-        known = _vocabulary()
-        flat, lengths, width = array("i"), array("i"), 1
-        for number, row in enumerate(rows, 1):
-            if len(row) > width or number % 1024 == 0:
-                width = max(width, len(row))
-                check_cells(number, width)
-            flat.extend(map(known.__getitem__, row))
-            lengths.append(len(row))
-        cleaned = _vocabulary()
-        recode = np.array([cleaned[clean(text)] for text in known], np.int32)
+        known, remaining = _vocabulary(), iter(rows)
+        chunks, lengths, width = [np.zeros(0, np.int32)], list[int](), 1
+        while batch := list(islice(remaining, _BATCH)):
+            lengths += map(len, batch)
+            width = max(width, *lengths[-len(batch) :])
+            check_cells(len(lengths), width)
+            cells = chain.from_iterable(batch)
+            chunks.append(np.fromiter(map(known.__getitem__, cells), np.int32))
+        flat, texts = np.concatenate(chunks), list(map(clean, known))
+        if texts != list(known):
+            known = _vocabulary()
+            flat = np.fromiter(map(known.__getitem__, texts), np.int32)[flat]
         codes = np.zeros((len(lengths), width), np.int32)
-        codes[np.arange(width) < np.asarray(lengths)[:, None]] = recode[np.asarray(flat)]
-        return cls(codes, list(cleaned))
+        codes[np.arange(width) < np.array(lengths)[:, None]] = flat
+        return cls(codes, list(known))
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> "Grid":

@@ -1,11 +1,11 @@
-"""What the usual names of columns mean."""
+"""What the usual names of columns and of ranks mean."""
 
 import re
 from typing import NamedTuple
 
-from torchplmix.io.cells import fold, unprotect
+from torchplmix.io.cells import fold, integer, is_missing, unprotect
 
-__all__ = ["RANK_OF", "Position", "position_of", "ranked_item", "role_of"]
+__all__ = ["RANK_OF", "Position", "position_of", "rank_in", "ranked_item", "role_of"]
 
 RANK_OF = "rank of "
 
@@ -54,6 +54,14 @@ def position_of(name: str) -> Position | None:
             value = int(number) if number.isdecimal() else _ORDINALS.index(number) + 1
             return Position(words[: match.start()].strip(" -:["), match["noun"], value)
     return None
+
+
+def rank_in(text: str) -> int | None:
+    """Return the rank in ``2`` or ``2nd choice``, 0 for no answer, and otherwise None."""
+    if not text or is_missing(text):
+        return 0
+    position = position_of(text)
+    return position.number if position and not position.contest else integer(text)
 
 
 def ranked_item(name: str) -> str | None:

@@ -31,7 +31,7 @@ def are_numbers(labels: list[str]) -> bool:
     """Whether the items go by numbers."""
     words = [label for label in labels if label and integer(label) is None]
     others = sum(map(bool, labels)) - len(words)
-    return others > 0 and all(is_missing(word) or fold(word) in _MARKERS for word in words)
+    return others > 0 and all(is_missing(word) or _marker(word) for word in words)
 
 
 def look_up(labels: list[str], items: tuple[str, ...] | None, padded: bool) -> Lookup:
@@ -41,7 +41,7 @@ def look_up(labels: list[str], items: tuple[str, ...] | None, padded: bool) -> L
     """
     numeric = are_numbers(labels)
     keys = [str(n) if numeric and (n := integer(x)) is not None else x for x in labels]
-    fillers = {key: _MARKERS[fold(key)] for key in keys if fold(key) in _MARKERS}
+    fillers = {key: code for key in keys if (code := _marker(key))}
     fillers |= {key: EMPTY for key in keys if is_missing(key) and (items or (numeric and padded))}
     fillers |= {key: EMPTY for key in keys if key in _PADDING and numeric and padded}
 
@@ -65,6 +65,11 @@ def look_up(labels: list[str], items: tuple[str, ...] | None, padded: bool) -> L
     return Lookup(items, codes, problems, named, notes)
 
 
+def _marker(label: str) -> int | None:
+    """Return what one of a cast-vote record's keywords stands for."""
+    return _MARKERS.get(fold(label).rstrip("."))
+
+
 def _index(items: tuple[str, ...], keys: list[str]) -> dict[str, int]:
     """Return the item that each key spells: exactly, or else loosely if only one item fits."""
     exact = {item: i for i, item in enumerate(items)}
@@ -78,18 +83,24 @@ def _suspicious(labels: list[str]) -> dict[str, str]:
     """Return the labels that should not become items unasked, each with the reason."""
     problems = {}
     spellings: dict[str, str] = {}
+    mostly_numbers = 2 * sum(integer(label) is not None for label in labels) > len(labels)
     for label in labels:
         first = spellings.setdefault(fold(label), label)
         if first != label:
             problems[label] = (
-                f"{label[:60]!r} and {first[:60]!r} differ only in letter case, spacing or Unicode "
-                f"form. List the items in {option('items')}: one spelling to merge them, "
+                f"{label[:60]!r} and {first[:60]!r} differ only in letter case or spacing. "
+                f"List the items in {option('items')}: one spelling to merge them, "
                 "both to keep them apart"
             )
         elif _SPREADSHEET_ERROR.fullmatch(label):
             problems[label] = f"{label!r} is a spreadsheet's error, not an item"
         elif "\n" in label:
             problems[label] = f"{label[:60]!r} runs over several lines: a quote may be astray"
+        elif mostly_numbers and integer(label) is None:
+            problems[label] = (
+                f"{label[:60]!r} is not a whole number, as most items are. If it is an item, "
+                f"list them all in {option('items')}"
+            )
     return problems
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from torchplmix._text import listing
 from torchplmix.io import qualtrics
-from torchplmix.io.cells import fold, integer, is_missing
-from torchplmix.io.headers import position_of, ranked_item, role_of
+from torchplmix.io.cells import fold
+from torchplmix.io.headers import position_of, rank_in, ranked_item, role_of
 from torchplmix.io.options import TableOptions, option
+from torchplmix.io.plausibility import check_columns
 from torchplmix.io.table import Table
 
 __all__ = ["Plan", "plan_table"]
@@ -53,11 +54,11 @@ def plan_table(table: Table, options: TableOptions) -> Plan:
         if options.id is not None and roles["id"] != columns[0]:
             raise ValueError(f"{option('id')} does not apply: the ranker column holds the ids")
         roles["id"] = columns[0]
-    _check_columns(table, layout, columns, roles)
+    _check_uses(table, layout, columns, roles)
 
     ignored = [c for c in range(len(table.names)) if c not in {*columns, *roles.values()}]
     if chosen is None and table.labels is None:
-        _check_unnamed_choice(table, layout, columns, [] if "count" in roles else ignored)
+        check_columns(table, layout, columns, roles.get("count"), options.count is not None)
     notes = [f"{_DESCRIPTIONS[layout]} in {table.show(columns, 3)}"]
     notes += [f"{role} from {table.show([column])}" for role, column in roles.items()]
     notes += [f"not used: {table.show(ignored, 3)}"] if ignored else []
@@ -106,7 +107,9 @@ def _usual_columns(
         return layout, found
     if layout in (None, "cell") and (found := [c for c in free if _has_arrows(table, c)]):
         return "cell", _only("ranking", {table.names[c]: [c] for c in found})
-    return layout, [c for c in free if table.names[c] or c > 0]
+    if layout == "ranks":
+        return layout, [c for c in free if not _is_prose(table, c)]
+    return layout, free
 
 
 def _only(noun: str, groups: dict[str, list[int]]) -> list[int]:
@@ -151,7 +154,7 @@ def _layout_of(table: Table, columns: list[int], names: list[str], options: Tabl
         return "cell"
     if columns and all(ranked_item(table.names[c]) for c in columns):
         return "ranks"
-    numeric = [_is_numeric(table, c) for c in columns]
+    numeric = [table.is_numeric(c) for c in columns]
     positions = [position for name in names if (position := position_of(name))]
     if names and len(positions) == len(names):
         # Over numbers, "rank 2" may be the item ranked second or the rank of item 2.
@@ -174,11 +177,10 @@ def _layout_of(table: Table, columns: list[int], names: list[str], options: Tabl
     )
 
 
-def _is_numeric(table: Table, column: int) -> bool:
-    """Whether a column mostly holds numbers, so that one typing error does not decide."""
-    codes, texts = table.body.take_columns([column])
-    words = np.array([bool(t) and integer(t) is None and not is_missing(t) for t in texts])
-    return bool(2 * words[codes].sum() < max(np.count_nonzero(codes), 1))
+def _is_prose(table: Table, column: int) -> bool:
+    """Whether a column holds some text and not one rank."""
+    ranks = [rank_in(text) for text in table.body.take_columns([column]).texts]
+    return None in ranks and not any(ranks)
 
 
 def _has_arrows(table: Table, column: int) -> bool:
@@ -188,7 +190,7 @@ def _has_arrows(table: Table, column: int) -> bool:
     return bool(share > (0 if role_of(table.names[column]) == "cell" else 0.5))
 
 
-def _check_columns(table: Table, layout: str, columns: list[int], roles: dict[str, int]) -> None:
+def _check_uses(table: Table, layout: str, columns: list[int], roles: dict[str, int]) -> None:
     if layout == "long" and len(columns) != 3:
         raise ValueError(
             f"list the ranker, item and rank columns, in order, in {option('columns')}"
@@ -200,45 +202,3 @@ def _check_columns(table: Table, layout: str, columns: list[int], roles: dict[st
     uses = [*columns[layout == "long" :], *roles.values()]
     if len(set(uses)) < len(uses):
         raise ValueError(f"column {table.show([max(uses, key=uses.count)])} is named for two uses")
-
-
-def _check_unnamed_choice(table: Table, layout: str, columns: list[int], unused: list[int]) -> None:
-    """Refuse where columns that the user did not name seem to be used, or left out, wrongly."""
-    remedy = f"list the columns that hold the rankings in {option('columns')}"
-    for column in unused:
-        if role_of(table.names[column]) == "possible count" and _is_numeric(table, column):
-            raise ValueError(
-                f"column {table.show([column])} may count rankers. If so pass "
-                f"{option('count', table.names[column])}; if not, {remedy}"
-            )
-    suspects = []
-    if layout == "ranks":
-        suspects = [c for c in columns if _exceeds(table, c, len(columns))]
-    elif layout == "orderings" and not any(position_of(table.names[c]) for c in columns):
-        suspects = _strangers(table, columns)
-    if suspects:
-        raise ValueError(
-            f"column {table.show(suspects[:1])} does not seem to be part of the {layout}. Name it "
-            f"with {option('id')}, {option('count')} or {option('dataset')}, or {remedy}"
-        )
-
-
-def _exceeds(table: Table, column: int, size: int) -> bool:
-    """Whether most of a column's cells are too large to be ranks."""
-    codes, texts = table.body.take_columns([column])
-    large = np.array([(integer(text) or 0) > size for text in texts])
-    return bool(large[codes].sum() > max(np.count_nonzero(codes) / 2, 1))
-
-
-def _strangers(table: Table, columns: list[int]) -> list[int]:
-    """Return the columns that differ in every row and mostly hold what no other column does."""
-    codes, texts = table.body.take_columns(columns)
-    if len(codes) < 4:
-        return []
-    held = [np.unique(column[column > 0]) for column in codes.T]
-    holders = np.bincount(np.concatenate(held), minlength=len(texts))
-    return [
-        column
-        for column, own in zip(columns, held, strict=True)
-        if len(own) == len(codes) and (holders[own] == 1).mean() > 0.75
-    ]

@@ -1,14 +1,18 @@
 """Limits on size, checked before the memory is taken."""
 
+import re
 from pathlib import Path
 from typing import IO
 
 from torchplmix.data.encoding import MAX_RANKERS
+from torchplmix.io.cells import integer
 
-__all__ = ["check_bytes", "check_cells", "check_count", "read_bytes", "read_stream"]
+__all__ = ["check_bytes", "check_cells", "parse_count", "read_bytes", "read_stream"]
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 100_000_000
+
+_THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")
 
 
 def check_bytes(size: int) -> None:
@@ -25,8 +29,11 @@ def check_cells(rows: int, columns: int) -> None:
         )
 
 
-def check_count(count: int | None, text: str) -> int:
-    """Return the number of rankers that was parsed from ``text``, if it is one."""
+def parse_count(text: str) -> int:
+    """Return the number of rankers that a text gives."""
+    if _THOUSANDS.fullmatch(text):
+        raise ValueError(f"the count {text!r} has a decimal or a thousands separator: remove it")
+    count = integer(text)
     if count is None or not 0 <= count <= MAX_RANKERS:
         raise ValueError(f"the count is {text[:40]!r}, not a whole number up to {MAX_RANKERS:,}")
     return count

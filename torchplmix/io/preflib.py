@@ -8,7 +8,7 @@ from torchplmix.data.encoding import check_item_count
 from torchplmix.data.rankings import Rankings
 from torchplmix.io.ballots import BallotBox, Ballots, on_line, tell_apart
 from torchplmix.io.cells import clean, fold, integer
-from torchplmix.io.limits import check_count
+from torchplmix.io.limits import parse_count
 
 __all__ = ["TYPES", "format_preflib", "parse_preflib"]
 
@@ -65,7 +65,7 @@ def parse_preflib(text: str) -> Ballots:
             if complete and len(listed) == len(index) and len(groups[-1]) > 1:
                 groups.pop()
                 with_rest += 1
-            box.add(number, check_count(integer(clean(count)), count), groups)
+            box.add(number, parse_count(clean(count)), groups)
 
     notes = ["legacy PrefLib" if legacy else "PrefLib"]
     if with_rest:

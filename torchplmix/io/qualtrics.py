@@ -9,7 +9,8 @@ from torchplmix.io.table import Table
 __all__ = ["choice_names", "questions", "without_extra_headers"]
 
 _LABELS = {"responseid": "response id", "startdate": "start date"}
-_CHOICE = re.compile(r"(.+)_\d+")
+_CHOICE = re.compile(r"(.+)[_ ]\d+")
+_DASH = re.compile(" [-\u2013\u2014] ")
 
 
 def without_extra_headers(table: Table) -> Table:
@@ -37,7 +38,7 @@ def questions(table: Table) -> dict[str, list[int]]:
 
 def choice_names(labels: list[str]) -> list[str]:
     """Remove the question that starts each of ``Which is best? - Apple``."""
-    parts = [label.split(" - ") for label in labels]
+    parts = [_DASH.split(label) for label in labels]
     while all(len(own) > 1 and own[0] == parts[0][0] for own in parts):
         parts = [own[1:] for own in parts]
     return [" - ".join(own) for own in parts]

@@ -15,7 +15,10 @@ from torchplmix.io.options import TableOptions, option
 
 __all__ = ["Table", "table_from_frame", "table_from_grid"]
 
-_TOP = 50  # rows searched for a header
+_MAX_TITLE = 12  # rows searched for familiar names
+_TOP = 50  # rows that show how wide the table is
+_SAMPLE = 1000  # rows that show what its cells are like
+_TOTALS = ("total", "totals", "grand total")
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,12 @@ class Table:
                 f"{cause(text)}{others}"
             )
 
+    def is_numeric(self, column: int) -> bool:
+        """Whether a column mostly holds numbers, so that one typing error does not decide."""
+        codes, texts = self.body.take_columns([column])
+        words = np.array([bool(t) and integer(t) is None and not is_missing(t) for t in texts])
+        return bool(2 * words[codes].sum() < max(np.count_nonzero(codes), 1))
+
     def take_rows(self, rows: slice | np.ndarray) -> "Table":
         """Return some rows."""
         return replace(self, body=self.body.take_rows(rows), places=self.places[rows])
@@ -83,15 +92,15 @@ def table_from_grid(grid: Grid, note: str, options: TableOptions) -> Table:
     places = np.flatnonzero(filled.any(1)) + 1
     if not places.size:
         raise ValueError("no data: every cell is empty")
-    grid = Grid(grid.codes[places - 1][:, filled.any(0)], grid.texts)
+    grid = Grid(grid.codes[np.ix_(places - 1, filled.any(0))], grid.texts)
     named = [*(options.columns or ()), options.id, options.count, options.dataset]
     wanted = {fold(name) for name in named if name}
     top = 0 if options.header is False else _header_row(grid, places, wanted)
     names, notes = grid.row(top), [note]
 
-    has_header = options.header
+    has_header, familiar = options.header, _familiar_names(grid, top, wanted) > 0
     if has_header is None:
-        has_header = _is_header(names, grid.take_rows(slice(top + 1, top + 1000)), wanted)
+        has_header = familiar or _is_header(names, grid.take_rows(slice(top + 1, top + _SAMPLE)))
     if has_header is None or (top and not has_header):
         raise ValueError(
             f"row {places[top]} ({listing(repr(name[:40]) for name in names)}) could be a header "
@@ -107,45 +116,48 @@ def table_from_grid(grid: Grid, note: str, options: TableOptions) -> Table:
     if not table.places.size:
         raise ValueError(f"no data: there are no rows below the header on row {places[top]}")
     if has_header:
-        _check_body(table, grid.codes[top], int(places[top]))
+        _check_width(table, int(places[top]))
+    if has_header and familiar:
+        _check_strays(table, grid.codes[top])
     if empty := int(table.places[-1] - table.places[0]) + 1 - len(table.places):
         notes.append(f"{plural(empty, 'empty row')} passed over")
     return replace(table, consecutive=not empty)
 
 
 def _header_row(grid: Grid, places: np.ndarray, wanted: set[str]) -> int:
-    """Return the first row that is no title: a title is narrow, and a wider row follows it."""
+    """Return the first row with familiar names, or else the first that is too wide for a title."""
     filled = grid.codes[:_TOP] != 0
-    if filled.shape[1] == 1:
-        names = [grid.row(r)[0] for r in range(len(filled))]
-        lead = next((r for r, name in enumerate(names) if ">" in name), len(names))
-        known = (r for r in range(lead) if fold(names[r]) in wanted or role_of(names[r]) == "cell")
-        return next(known, 0)
+    filled[:, 0] |= filled[:, 1:].all(1)  # R and pandas leave the column of row names unnamed
     sizes = filled.sum(1)
     widest = sizes.max()
-    for r in range(len(sizes) - 1):
-        set_apart = places[r + 1] > places[r] + 1 and sizes[r] < sizes[r + 1] - 1
-        is_title = 2 * sizes[r] <= widest or set_apart
-        if not is_title or (sizes[r] > 1 and _is_known(grid.row(r), wanted)):
+    wide = 2 * sizes > widest
+    wide[:-1] &= (np.diff(places[:_TOP]) == 1) | (sizes[:-1] >= sizes[1:] - 1)  # not set apart
+    first_wide = int(wide.argmax())
+    for r in range(min(len(sizes), _MAX_TITLE)):
+        familiar = _familiar_names(grid, r, wanted)
+        if r >= first_wide and any(">" in t or integer(t) is not None for t in grid.row(r)):
+            break  # the data have begun
+        if familiar >= (1 if r == first_wide else min(2, widest)):
             return r
-    return len(sizes) - 1
+    return first_wide
 
 
-def _is_known(names: list[str], wanted: set[str]) -> bool:
-    return any(
-        role_of(name) or position_of(name) or ranked_item(name) or fold(name) in wanted
-        for name in names
+def _familiar_names(grid: Grid, row: int, wanted: set[str]) -> int:
+    """Count a row's cells that are usual names for columns, or that the user gave as names."""
+    own, sample = grid.codes[row], grid.codes[:_SAMPLE]
+    unique = own[~np.isin(own, sample[(sample != own).any(1)])]  # an item's name would recur
+    return sum(
+        bool(role_of(name) or position_of(name) or ranked_item(name) or fold(name) in wanted)
+        for name in (grid.texts[code] for code in unique)
         if integer(name) is None
     )
 
 
-def _is_header(names: list[str], below: Grid, wanted: set[str]) -> bool | None:
-    """Tell whether a row is a header, from the rows below it; None if it could be either."""
-    if _is_known(names, wanted):
-        return True
+def _is_header(names: list[str], below: Grid) -> bool | None:
+    """Tell whether unfamiliar names are a header, from the rows below; None if it is unclear."""
     columns = [below.take_columns([c]).texts[1:] for c in range(len(names))]
     numeric = [all(integer(t) is not None or is_missing(t) for t in texts) for texts in columns]
-    seen = {fold(text) for texts in columns for text in texts}
+    seen = {fold(part) for texts in columns for text in texts for part in text.split(">")}
     if len(names) == 1 and len(below.codes) and ">" not in names[0] + below.row(0)[0]:
         return None  # a title, a header and a ballot of one item all look alike
     like_data = [
@@ -163,15 +175,21 @@ def _is_header(names: list[str], below: Grid, wanted: set[str]) -> bool | None:
     return False if all(like_data) and recurring and not counting else None
 
 
-def _check_body(table: Table, header: np.ndarray, header_row: int) -> None:
-    """Refuse cells beyond the header, and a second copy of it."""
-    beyond = int(np.flatnonzero(header)[-1]) + 1
+def _check_width(table: Table, header_row: int) -> None:
+    """Refuse cells beyond the end of the header."""
+    beyond = max(c for c, name in enumerate(table.names) if name) + 1
     if (stray := np.flatnonzero(table.body.codes[:, beyond:].any(1))).size:
         raise ValueError(
             f"row {table.places[stray[0]]} has more cells than the header on row {header_row}: "
             "a name may hold the delimiter without quotes, or a column may lack a name"
         )
-    if _is_known(table.names, set()):
-        again = np.flatnonzero((table.body.codes == header).all(1))
-        if again.size:
-            raise ValueError(f"row {table.places[again[0]]} repeats the header")
+
+
+def _check_strays(table: Table, header: np.ndarray) -> None:
+    """Refuse a second copy of the header, and a closing row of totals."""
+    codes, texts = table.body
+    if (again := np.flatnonzero((codes == header).all(1))).size:
+        raise ValueError(f"row {table.places[again[0]]} repeats the header")
+    first = codes[-1][codes[-1] != 0][0]
+    if fold(texts[first]).rstrip(":") in _TOTALS and np.count_nonzero(codes == first) == 1:
+        raise ValueError(f"row {table.places[-1]} seems to hold totals, not a ranking: remove it")

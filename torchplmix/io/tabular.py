@@ -8,22 +8,20 @@ import numpy as np
 import pandas as pd
 
 from torchplmix._text import plural
-from torchplmix.data.encoding import MAX_RANKERS
 from torchplmix.data.rankings import Unranked
 from torchplmix.io import qualtrics
 from torchplmix.io.ballots import EMPTY, Ballots, Marks, tell_apart
-from torchplmix.io.cells import clean, fold, integer, is_missing, unprotect
-from torchplmix.io.headers import position_of
+from torchplmix.io.cells import clean, fold, integer, unprotect
+from torchplmix.io.headers import rank_in
 from torchplmix.io.labels import are_numbers, look_up
 from torchplmix.io.layouts import Plan, plan_table
-from torchplmix.io.limits import check_cells
+from torchplmix.io.limits import check_cells, parse_count
 from torchplmix.io.options import TableOptions, option
 from torchplmix.io.table import Table
 
 __all__ = ["parse_table"]
 
 _MAX_RANK = 10**9
-_THOUSANDS = re.compile(r"\d{1,3}[.,]\d{3}")
 _PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 Items = tuple[str, ...] | None
@@ -189,7 +187,7 @@ def _refuse_texts(table: Table, columns: list[int], causes: dict[str, str]) -> N
 def _ranks(table: Table, columns: list[int], ballot_of_row: np.ndarray) -> np.ndarray:
     """Return the ranks (rows, columns), with 0 for an unranked item."""
     codes, texts = table.body.take_columns(columns)
-    values = [_rank(text) for text in texts]
+    values = [rank_in(text) for text in texts]
     causes = {
         text: f"{text[:60]!r} is not a rank, which is a whole number from 1"
         for text, value in zip(texts, values, strict=True)
@@ -206,25 +204,16 @@ def _ranks(table: Table, columns: list[int], ballot_of_row: np.ndarray) -> np.nd
     return np.array(values, np.int32)[codes]
 
 
-def _rank(text: str) -> int | None:
-    if not text or is_missing(text):
-        return 0
-    position = position_of(text)
-    return position.number if position and not position.contest else integer(text)
-
-
 def _counts(table: Table, column: int | None) -> np.ndarray:
     if column is None:
         return np.ones(len(table.places), np.int64)
     codes, texts = table.body.take_columns([column])
-    values, causes = [], {}
-    for text in texts:
-        count = integer(text)
-        if _THOUSANDS.fullmatch(text):
-            causes[text] = f"the count {text!r} has a decimal or a thousands separator: remove it"
-        elif count is None or not 0 <= count <= MAX_RANKERS:
-            causes[text] = f"the count is {text[:60]!r}, not a whole number up to {MAX_RANKERS:,}"
-        values.append(0 if text in causes else count)
+    values, causes = [0] * len(texts), {}
+    for code, text in enumerate(texts):
+        try:
+            values[code] = parse_count(text)
+        except ValueError as error:
+            causes[text] = str(error)
     _refuse_texts(table, [column], causes)
     return np.array(values, np.int64)[codes[:, 0]]
 

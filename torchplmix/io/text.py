@@ -42,4 +42,6 @@ def read_text(path: Path, encoding: str | None) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if not text or text.isspace():
         raise ValueError("no data: the file is empty")
+    if text.startswith("```"):
+        raise ValueError("line 1 is a Markdown code fence: remove it and its closing twin")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

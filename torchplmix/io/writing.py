@@ -36,7 +36,7 @@ def write(data: Rankings, path: str | os.PathLike[str]) -> None:
         if not name or name != clean(name) or _UNWRITABLE.search(name):
             raise ValueError(
                 f"the item {name!r} would not read back: a name cannot be empty, start or end "
-                "with a space, or hold a control character"
+                "with a space, or hold a control character, a no-break space or a detached accent"
             )
     path = Path(path).expanduser()
     match suffix := path.suffix.lower():
