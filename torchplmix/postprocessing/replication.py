@@ -45,8 +45,12 @@ def replicate(
     n_draws, _, n_items = supports.shape
     first = np.zeros((n_draws, len(stages), n_items))
     paired = np.zeros((n_draws, len(stages), 2, n_items * (n_items - 1) // 2))
-    walk = _walk_sets if n_items <= 2 * _BYTE else _walk_prefixes
-    walk(rng, stages, rng.multinomial(sizes, weights), supports, first, paired)
+    members = rng.multinomial(sizes, weights)
+    if n_items <= 2 * _BYTE:
+        _walk_sets(rng, stages, members, supports, first, paired)
+    else:
+        sums = np.sort(supports).cumsum(2)  # weakest first, so that no sum drowns them
+        _walk_prefixes(rng, stages, members, supports.argsort(), sums, first, paired)
     return first, paired
 
 
@@ -151,7 +155,8 @@ def _walk_prefixes(
     rng: np.random.Generator,
     stages: np.ndarray,
     members: np.ndarray,
-    supports: np.ndarray,
+    ascending: np.ndarray,
+    sums: np.ndarray,
     first: np.ndarray,
     paired: np.ndarray,
 ) -> None:
@@ -159,8 +164,9 @@ def _walk_prefixes(
 
     Rankers choose among all items up to the strongest that is left, and those who hit one that is
     taken choose again. None that is hit is stronger, so with t taken, one in t + 1 succeeds.
+    ``ascending`` (draws, G, K) lists the items by support, and ``sums`` adds those supports up.
     """
-    n_draws, n_components, n_items = supports.shape
+    n_draws, n_components, n_items = sums.shape
     path, place = np.zeros(n_items, np.int64), np.zeros(n_items, np.int64)
     shares, winners = np.zeros(n_items, np.int64), np.empty(n_items + 1, np.int64)
 
@@ -193,8 +199,7 @@ def _walk_prefixes(
     for d in range(n_draws):
         listed = np.zeros((len(stages), n_items))
         for g in range(n_components):
-            items = np.argsort(supports[d, g])  # weakest first, so that no sum drowns them
-            up_to = np.cumsum(supports[d, g][items])
+            items, up_to = ascending[d, g], sums[d, g]
             for m in range(len(stages)):
                 stack = [(0, 0, members[d, m, g])]  # choices made, the last of them, rankers
                 while stack:
