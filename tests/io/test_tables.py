@@ -128,6 +128,7 @@ RANKS = {"layout": "ranks"}
         ("1st,2nd\na,#REF!\n", {}, "spreadsheet's error"),
         ("1st,2nd\n1,2\n3,l\n", {}, "row 3.*'l' is not a whole number"),
         ("1st,2nd\n0,1\n1,2\n", {}, "row 2.*0 could be an item or an empty position"),
+        ("1st,2nd\na,b\na|b,c\n", {}, "row 3.*seems to hold several items"),
         ("1st,3rd\na,b\n", {}, "miss or repeat a position"),
         ("A choice 1,B choice 1\na,b\n", {}, "several contests"),
         ("1st,2nd,votes\na,b,3\n", {}, "may count rankers. If so pass count='votes'"),

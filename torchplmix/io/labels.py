@@ -14,6 +14,7 @@ __all__ = ["Lookup", "are_numbers", "look_up"]
 
 _MARKERS = {"undervote": EMPTY, "skipped": EMPTY, "overvote": OVERVOTE}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL!)")
+_BRACKETED = re.compile(r"[\[{].*,.*[\]}]")
 _PADDING = ("0", "-1")
 
 
@@ -83,6 +84,7 @@ def _suspicious(labels: list[str]) -> dict[str, str]:
     """Return the labels that should not become items unasked, each with the reason."""
     problems = {}
     spellings: dict[str, str] = {}
+    known = set(labels)
     mostly_numbers = 2 * sum(integer(label) is not None for label in labels) > len(labels)
     for label in labels:
         first = spellings.setdefault(fold(label), label)
@@ -96,12 +98,23 @@ def _suspicious(labels: list[str]) -> dict[str, str]:
             problems[label] = f"{label!r} is a spreadsheet's error, not an item"
         elif "\n" in label:
             problems[label] = f"{label[:60]!r} runs over several lines: a quote may be astray"
+        elif _BRACKETED.fullmatch(label) or _joins(label, known):
+            problems[label] = (
+                f"{label[:60]!r} seems to hold several items. If it is a tie, write 'overvote' "
+                f"in its place; if it is one item, list them all in {option('items')}"
+            )
         elif mostly_numbers and integer(label) is None:
             problems[label] = (
                 f"{label[:60]!r} is not a whole number, as most items are. If it is an item, "
                 f"list them all in {option('items')}"
             )
     return problems
+
+
+def _joins(label: str, known: set[str]) -> bool:
+    """Whether a label is several of the others in one cell, such as ``tea|milk``."""
+    parts = re.split(r"\s*[|;,=>]\s*", label)
+    return len(parts) > 1 and known.issuperset(parts)
 
 
 def _natural(label: str) -> tuple[list[str | int], str]:

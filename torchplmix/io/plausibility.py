@@ -46,7 +46,7 @@ def check_columns(
 
 def _ranks(table: Table, columns: list[int]) -> np.ndarray:
     codes, texts = table.body.take_columns(columns)
-    return np.array([rank_in(text) or 0 for text in texts], np.float32)[codes]
+    return np.array([rank_in(text) or 0 for text in texts], float)[codes]
 
 
 def _fits_in(table: Table, column: int, columns: list[int]) -> bool:

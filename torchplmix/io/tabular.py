@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,6 @@ from torchplmix.io.table import Table
 __all__ = ["parse_table"]
 
 _MAX_RANK = 10**9
-_PLAIN_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 Items = tuple[str, ...] | None
 
@@ -221,8 +221,10 @@ def _counts(table: Table, column: int | None) -> np.ndarray:
 def _ids(table: Table, column: int) -> np.ndarray:
     """Return integers if every id is written as one, and otherwise strings."""
     codes, texts = table.body.take_columns([column])
-    if codes.all() and all(map(_PLAIN_INTEGER.fullmatch, texts[1:])):
-        return np.array([0, *map(int, texts[1:])])[codes[:, 0]]
+    with suppress(ValueError, OverflowError):
+        numbers = list(map(int, texts[1:]))
+        if codes.all() and list(map(str, numbers)) == texts[1:]:  # unlike "007"
+            return np.array(numbers, np.int64)[codes[:, 0] - 1]
     return np.array([unprotect(t) if "'" in t else t for t in texts], object)[codes[:, 0]]
 
 
