@@ -1,6 +1,6 @@
 """Checks of the plain arguments that many functions take."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Integral
 from typing import Any
 
@@ -13,6 +13,18 @@ def whole_number(name: str, value: Any, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def whole_numbers(name: str, given: Any, least: int) -> tuple[int, ...]:
+    """Return one whole number, or several distinct ones, in rising order."""
+    given = given.tolist() if hasattr(given, "tolist") else given
+    values = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    numbers = [whole_number(name, value, least) for value in values]
+    if not numbers:
+        raise ValueError(f"{name} is empty")
+    if len(set(numbers)) < len(numbers):
+        raise ValueError(f"{name} lists a number twice: {numbers}")
+    return tuple(sorted(numbers))
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> None:

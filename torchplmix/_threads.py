@@ -7,6 +7,8 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 import numba
 import torch
 
+from torchplmix._progress import Progress
+
 
 def thread_count() -> int:
     """Return the number of threads allowed by both torch's and Numba's settings."""
@@ -16,7 +18,7 @@ def thread_count() -> int:
 def run_tasks(
     tasks: Sequence[Callable[[], Iterator[float]]],
     n_threads: int,
-    progress: Callable[[float], None],
+    progress: Progress,
 ) -> None:
     """Run generators to their ends. Each yields, every so often, the share that it has just done.
 

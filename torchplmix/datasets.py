@@ -2,15 +2,15 @@
 
 import hashlib
 import os
-import tempfile
 import urllib.request
 from http.client import HTTPException
 from pathlib import Path
 from typing import NamedTuple
 
 from torchplmix._arguments import one_of
+from torchplmix._extras import require
+from torchplmix._files import replacing
 from torchplmix.data.rankings import Rankings, Unranked
-from torchplmix.io.containers import import_extra
 from torchplmix.io.reading import read
 
 __all__ = ["load"]
@@ -94,7 +94,7 @@ def load(
         The last of its ``notes`` is the work to cite.
     """
     one_of("name", name, _DATASETS)
-    import_extra("rdata", "r")
+    require("rdata", "r")
     dataset, file = _DATASETS[name], f"d_{name}.RData"
     url = f"{_SOURCE}/{file}"
     path = (_cache() if folder is None else Path(folder).expanduser()) / file
@@ -132,7 +132,5 @@ def _download(url: str, path: Path, sha256: str) -> None:
     if hashlib.sha256(content).hexdigest() != sha256:
         raise OSError(f"the download of {path.name} fails its SHA-256 check. {advice}")
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as scratch:
-        partial = Path(scratch) / path.name
-        partial.write_bytes(content)
-        partial.replace(path)
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)

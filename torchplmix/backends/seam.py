@@ -1,14 +1,12 @@
 """What inference asks of a backend, and what it gets back. Arrays here are NumPy's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from torchplmix._progress import Progress
 from torchplmix.data.choices import Choices
-
-#: Told the share of a call's work that was just finished; the shares add up to 1.
-Progress = Callable[[float], None]
 
 #: The least probability kept in each precision. Its reciprocal can be summed over all stages.
 FLOORS = {"float32": 1e-28, "float64": 1e-280}
@@ -89,10 +87,10 @@ class Trace(NamedTuple):
 
 
 class Backend(Protocol):
-    """EM and Gibbs sampling for many jobs at once. The jobs of one call have equal R or R = 1."""
+    """EM and Gibbs sampling for many jobs at once."""
 
-    def workspace(self, data: Choices, n_components: int, replicates: int, precision: str) -> int:
-        """Return the bytes that one job needs while it runs."""
+    def workspace(self, data: Choices, n_components: int, precision: str) -> int:
+        """Return the bytes that one start needs while it runs."""
 
     def climb(
         self, jobs: Sequence[Job], cycles: int, tolerance: float, progress: Progress

@@ -60,11 +60,22 @@ class Choices:
             if np.array_equal(check, check[first][labels]):
                 return labels, first
 
-    def left_at(self, rows: np.ndarray, stages: np.ndarray) -> np.ndarray:
+    @cached_property
+    def most_sets(self) -> int:
+        """A bound on the number of distinct choice sets, S."""
+        return min(int(self.stages.sum()), 2 ** min(self.n_items, 62))
+
+    def take(self, rows: slice) -> "Choices":
+        """Keep some of the distinct orderings, as rows of their own."""
+        orderings, counts, stages = self.orderings[rows], self.counts[rows], self.stages[rows]
+        of_row = np.arange(len(counts))
+        return Choices(self.n_items, orderings, counts, stages, of_row, self.all_offered)
+
+    def left_at(self, rows: np.ndarray | slice, stages: np.ndarray) -> np.ndarray:
         """Mark the items on offer at the given stage of each given ordering, (n, K)."""
         listed = self.orderings[rows]
         earlier = np.arange(listed.shape[1]) < stages[:, None]
-        left = np.full((len(rows), self.n_items + 1), self.all_offered)
+        left = np.full((len(listed), self.n_items + 1), self.all_offered)
         np.put_along_axis(left, listed, ~earlier, axis=1)  # padding lands in the spare column
         return left[:, :-1]
 

@@ -1,25 +1,13 @@
-"""What workbooks and R files share: an optional parser, and several tables to choose from."""
+"""What workbooks and R files share: another library's parser, and several tables to choose from."""
 
-import importlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from types import ModuleType
 
 from torchplmix._text import listing, printable
 from torchplmix.io.cells import fold
 from torchplmix.io.options import option
 
-__all__ = ["choose", "damaged", "import_extra"]
-
-
-def import_extra(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"this file needs {module}: pip install 'torchplmix[{extra}]'", name=module
-        ) from error
+__all__ = ["choose", "damaged"]
 
 
 @contextmanager

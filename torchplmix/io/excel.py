@@ -8,8 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from torchplmix._extras import require
 from torchplmix.io.cells import as_text
-from torchplmix.io.containers import choose, damaged, import_extra
+from torchplmix.io.containers import choose, damaged
 from torchplmix.io.grid import Grid
 from torchplmix.io.limits import check_bytes, read_bytes
 
@@ -20,7 +21,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 
 def read_workbook(path: Path, sheet: str | None) -> tuple[Grid, str]:
     """Return the cells of the named sheet or the only one in use, and a note that names it."""
-    openpyxl = import_extra("openpyxl", "excel")
+    openpyxl = require("openpyxl", "excel")
     raw = io.BytesIO(read_bytes(path))
     with damaged("an xlsx workbook"):
         archive = zipfile.ZipFile(raw)

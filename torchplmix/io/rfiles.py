@@ -12,7 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from torchplmix.io.containers import choose, damaged, import_extra
+from torchplmix._extras import require
+from torchplmix.io.containers import choose, damaged
 from torchplmix.io.limits import read_bytes, read_stream
 from torchplmix.io.options import TableOptions
 from torchplmix.io.table import Table, table_from_frame
@@ -28,7 +29,7 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
 
 def read_r(path: Path, name: str | None, options: TableOptions) -> tuple[Table, TableOptions]:
     """Return the named matrix or data frame, or the only one, and the options that it implies."""
-    rdata = import_extra("rdata", "r")
+    rdata = require("rdata", "r")
     raw = read_bytes(path)
     with damaged("an R data file"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="rdata")  # about classes such as top_ordering

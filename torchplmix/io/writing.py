@@ -6,6 +6,7 @@ import os
 import re
 from pathlib import Path
 
+from torchplmix._files import replacing
 from torchplmix._text import printable
 from torchplmix.data.rankings import Rankings
 from torchplmix.io.cells import clean
@@ -50,4 +51,5 @@ def write(data: Rankings, path: str | os.PathLike[str]) -> None:
             content = text.getvalue().encode("utf-8-sig")  # Excel needs the mark to see UTF-8
         case _:
             raise ValueError(f"the extension must be .soi, .soc, .csv or .tsv, not {suffix!r}")
-    path.write_bytes(content)
+    with replacing(path) as temporary:
+        temporary.write_bytes(content)

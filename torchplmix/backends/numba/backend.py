@@ -7,12 +7,13 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from torchplmix._progress import Progress
 from torchplmix._threads import run_tasks
 from torchplmix.backends.numba import em, gibbs
 from torchplmix.backends.numba.packs import Packs, aligned, from_rows, new_workspace, width_for
 from torchplmix.backends.numba.program import Program, compile_program
 from torchplmix.backends.numba.simd import LANES
-from torchplmix.backends.seam import Climb, Job, Progress, Schedule, Trace
+from torchplmix.backends.seam import Climb, Job, Schedule, Trace
 from torchplmix.data.choices import Choices
 
 #: Vectors handled in one call of a kernel: a few hundredths of a second, after which Ctrl-C counts.
@@ -28,12 +29,10 @@ class NumbaBackend:
         self._n_threads, self._memory = n_threads, memory
         self._programs: WeakKeyDictionary[Choices, Program] = WeakKeyDictionary()
 
-    def workspace(self, data: Choices, n_components: int, replicates: int, precision: str) -> int:
-        """Return the bytes that one job needs while it runs; its starts can take turns."""
-        n_stages = int(data.stages.sum())
-        n_rows = 2 * data.n_items + min(n_stages, 2 ** min(data.n_items, 62))
-        tables = (2 * n_rows + 8 * data.n_items) * width_for(n_components)
-        return tables * np.dtype(precision).itemsize + 48 * n_stages
+    def workspace(self, data: Choices, n_components: int, precision: str) -> int:
+        """Return the bytes that one start needs while it runs."""
+        tables = (2 * data.most_sets + 12 * data.n_items) * width_for(n_components)
+        return tables * np.dtype(precision).itemsize
 
     def climb(
         self, jobs: Sequence[Job], cycles: int, tolerance: float, progress: Progress
@@ -94,7 +93,7 @@ class NumbaBackend:
 
     def _run(self, tasks: Sequence[Task], jobs: Sequence[Job], progress: Progress) -> None:
         """Use as many threads as there are cores, and room for."""
-        sizes = {(job.data, len(job.prior.weights), 1, job.precision) for job in jobs}
+        sizes = {(job.data, len(job.prior.weights), job.precision) for job in jobs}
         room = self._memory // max(self.workspace(*size) for size in sizes)
         run_tasks(tasks, max(1, min(self._n_threads, room)), progress)
 

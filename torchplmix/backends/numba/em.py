@@ -95,7 +95,7 @@ def _extrapolate(
             v = log(floored(load(two, row, lane)) / middle) - r
             store(far, row, lane, r)
             store(second, row, lane, v)
-            mass = 1e-9 + (weight if row == last else (weight + 1e-9) * (middle + 1e-9))
+            mass = 1e-9 + (weight if row == last else weight * middle)
             speed, bend = speed + mass * r * r, bend + mass * v * v
         store(by_lane, 0, lane, like(by_lane, speed))
         store(by_lane, 1, lane, like(by_lane, bend))

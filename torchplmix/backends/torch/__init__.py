@@ -1,0 +1,1 @@
+"""The backend for any device: EM and Gibbs as batched operations on padded tensors."""

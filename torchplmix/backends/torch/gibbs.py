@@ -1,0 +1,106 @@
+"""Run a batch of chains, keeping every summary on the device until the end."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import pyro.distributions as dist
+import torch
+from torch import Tensor
+
+from torchplmix._progress import Progress
+from torchplmix.backends.seam import Schedule
+from torchplmix.backends.torch.batch import Batch
+from torchplmix.backends.torch.state import State, advance
+from torchplmix.backends.torch.steps import dirichlet, gibbs_sweep
+
+_SWEEPS_BETWEEN_READS = 50
+
+#: Draws the weights (B, R, G) from the concentrations and the sizes, where G is unknown.
+Weighting = Callable[[Tensor, Tensor], Tensor]
+
+
+class Record(NamedTuple):
+    """The fields of `seam.Trace`, for B datasets."""
+
+    weights: Tensor  # (B, R, keep, G)
+    supports: Tensor  # (B, R, keep, G, K)
+    lengths: Tensor  # (B, R, keep, G, L)
+    sizes: Tensor  # (B, R, keep, G)
+    deviance: Tensor  # (B, R, keep)
+    deviance_moments: Tensor  # (B, R, 2)
+    pointwise: Tensor  # (B, R, 3, U)
+    occupancy: Tensor  # (B, R, G + 1)
+
+
+def sample(
+    batch: Batch,
+    prior: State,
+    state: State,
+    schedule: Schedule,
+    weighting: Weighting | None,
+    progress: Progress,
+) -> Record:
+    """Sweep all chains together."""
+    n_datasets, n_chains, n_components = state.weights.shape
+
+    def zeros(*shape: int, dtype: torch.dtype = torch.float64) -> Tensor:
+        return state.weights.new_zeros(n_datasets, n_chains, *shape, dtype=dtype)
+
+    stored = [zeros(schedule.keep, *p.shape[2:], dtype=p.dtype) for p in (*state, state.weights)]
+    stored.append(zeros(schedule.keep))
+    slots = {int(kept): slot for slot, kept in enumerate(schedule.kept)}
+    mean, squares, occupancy = zeros(), zeros(), zeros(n_components + 1, dtype=torch.long)
+    log_sum, sums, square_sums = (zeros(batch.counts.shape[1]) for _ in range(3))
+    log_sum -= math.inf
+    possible = torch.arange(n_components + 1, device=mean.device)
+
+    for index in range(schedule.n_states):
+        following, step = advance(gibbs_sweep, batch, prior, state)
+        if weighting is not None:
+            following = following._replace(weights=weighting(prior.weights, step.sizes))
+        if index > schedule.burn_in:
+            deviance, log_probs = -2 * step.log_likelihood, step.log_probs.double()
+            change = deviance - mean
+            mean += change / (index - schedule.burn_in)
+            squares += change * (deviance - mean)
+            log_sum = torch.logaddexp(log_sum, log_probs)
+            sums += log_probs
+            square_sums.addcmul_(log_probs, log_probs)
+            occupancy += (step.sizes > 0).sum(-1, keepdim=True) == possible
+            if index in slots:
+                for store, value in zip(stored, (*state, step.sizes, deviance), strict=True):
+                    store[:, :, slots[index]] = value
+        state = following
+        if (index + 1) % _SWEEPS_BETWEEN_READS == 0:
+            progress(_SWEEPS_BETWEEN_READS / schedule.n_states)
+    progress(schedule.n_states % _SWEEPS_BETWEEN_READS / schedule.n_states)
+
+    n = schedule.draws
+    moments = torch.stack([mean, squares / n], -1)
+    pointwise = torch.stack([log_sum - math.log(n), sums / n, square_sums / n], -2)
+    return Record._make([*stored, moments, pointwise, occupancy])
+
+
+def finite_weights(cdf: Tensor, concentration: Tensor, sizes: Tensor) -> Tensor:
+    """The telescoping step: draw how many components are empty, then all their weights.
+
+    ``cdf`` (B, G + 1, G + 1) is that of `seam.Births`.
+    """
+    empty = sizes == 0
+    occupied = (~empty).sum(-1, keepdim=True)
+    own_cdf = cdf.gather(1, occupied.expand(-1, -1, cdf.shape[-1]))
+    admitted = (own_cdf < torch.rand_like(own_cdf[..., :1])).sum(-1, keepdim=True)
+    return dirichlet((concentration + sizes) * (~empty | (empty.cumsum(-1) <= admitted)))
+
+
+def process_weights(concentration: Tensor, sizes: Tensor) -> Tensor:
+    """Draw a Dirichlet process's weights; what is unoccupied is broken among the empty ones."""
+    empty = sizes == 0
+    rank = empty.cumsum(-1) * empty
+    weights = dirichlet(sizes + concentration * (rank == 1))
+    alpha = concentration.expand_as(sizes)
+    broken = dist.Beta(torch.ones_like(sizes), alpha, validate_args=False).sample()
+    broken = torch.where(rank == rank.amax(-1, keepdim=True), 1, broken) * empty
+    left = torch.cat([torch.ones_like(broken[..., :1]), (1 - broken[..., :-1]).cumprod(-1)], -1)
+    return torch.where(empty, (weights * empty).sum(-1, keepdim=True) * left * broken, weights)

@@ -1,0 +1,34 @@
+"""The parameters of R starts or chains on each of B datasets."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from torch import Tensor
+
+from torchplmix.backends.torch.batch import Batch
+from torchplmix.backends.torch.steps import Step
+
+
+class State(NamedTuple):
+    """`seam.Parameters` as padded tensors. A prior has R = 1."""
+
+    weights: Tensor  # (B, R, G)
+    supports: Tensor  # (B, R, G, K)
+    lengths: Tensor  # (B, R, G, L)
+
+
+def advance(
+    method: Callable[..., Step], batch: Batch, prior: State, state: State
+) -> tuple[State, Step]:
+    """Apply `em_step` or `gibbs_sweep`."""
+    step = method(
+        batch,
+        state.weights,
+        state.supports,
+        state.lengths if state.lengths.shape[-1] > 1 else None,
+        shape=prior.supports,
+        concentration=prior.weights,
+        length_concentration=prior.lengths,
+    )
+    lengths = state.lengths if step.lengths is None else step.lengths
+    return State(step.weights, step.supports, lengths), step

@@ -1,0 +1,149 @@
+"""``torchplmix fit``: fit, select and summarise. ``torchplmix show``: the same for a saved fit."""
+
+import argparse
+import json
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from torchplmix._extras import require
+from torchplmix._files import check_writable
+from torchplmix.cli.reading import add_reading_options, read_files
+from torchplmix.cli.sampling import add_sampling_options, counts, flag, given, sampling_options
+from torchplmix.distributed import is_first_rank
+from torchplmix.fitting import fit, fit_map
+from torchplmix.inference.unknown import Unknown
+from torchplmix.postprocessing.criteria import PAPER
+from torchplmix.results import display
+from torchplmix.results.fit import Fit, load
+
+__all__ = ["register"]
+
+
+def register(commands: Any) -> None:
+    """Add the commands to argparse's subparsers."""
+    parser = commands.add_parser(
+        "fit",
+        help="fit mixtures and choose among them",
+        description="Fit mixtures to each file, then print the criteria and the chosen model.",
+    )
+    parser.add_argument(
+        "--components",
+        type=lambda text: text if text in ("mfm", "dp") else counts(text),
+        required=True,
+        metavar="G",
+        help="such as 3 or 1-6; or mfm or dp, to infer the number in one run",
+    )
+    parser.add_argument("--most", type=int, metavar="G", help="with mfm or dp, the most components")
+    parser.add_argument(
+        "--lengths",
+        choices=("given", "by_component"),
+        help="by_component gives each component its own distribution of lengths",
+    )
+    parser.add_argument("--map", action="store_true", help="run EM alone, and choose by BIC")
+    parser.add_argument(
+        "--save", metavar="FILE", help="save the fit, for `show` or torchplmix.load"
+    )
+    _add_output_options(parser)
+    add_sampling_options(parser, fit)
+    add_reading_options(parser)
+    parser.set_defaults(run=_fit)
+
+    parser = commands.add_parser("show", help="print a saved fit")
+    parser.add_argument("file", metavar="FILE", help="a fit saved by --save or Fit.save")
+    _add_output_options(parser)
+    parser.set_defaults(run=lambda args: _show(load(args.file), args))
+
+
+def _add_output_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--criterion", choices=(*PAPER, "WAIC", "LOO"), help="what chooses G (default: BPIC1)"
+    )
+    parser.add_argument("--check", action="store_true", help="add the posterior predictive checks")
+    parser.add_argument("--report", metavar="FILE", help="write a self-contained HTML page")
+    parser.add_argument("--json", action="store_true", help="print JSON, for programs")
+
+
+def _fit(args: argparse.Namespace) -> None:
+    _refuse_unused(args)
+    for path in given(args, "save", "report").values():
+        check_writable(path)
+    if args.report:
+        require("matplotlib", "plot")
+    options, components = sampling_options(args) | given(args, "lengths"), args.components
+    if isinstance(components, str):
+        components = Unknown(components, **given(args, "most"))
+    datasets = read_files(args)
+    if args.check and any(data.unranked == "absent" for data in datasets.values()):
+        raise ValueError("--check is not defined for rankings whose unranked items were absent")
+    fitted = (
+        fit_map(datasets, components, **options)
+        if args.map
+        else fit(datasets, components, **options)
+    )
+    if is_first_rank():
+        if args.save:
+            fitted.save(args.save)
+        _show(fitted, args)
+
+
+def _refuse_unused(args: argparse.Namespace) -> None:
+    is_unknown = isinstance(args.components, str)
+    sampling = list(given(args, "draws", "burn_in", "chains", "keep", "dtype"))
+    sampling += ["check"] * args.check + ["criterion"] * (args.criterion not in (None, "BIC"))
+    if args.map and sampling:
+        raise ValueError(f"{flag(sampling[0])} needs the sampler, which --map does not run")
+    if args.most is not None and not is_unknown:
+        raise ValueError("--most is only for --components mfm or dp")
+    if args.criterion and is_unknown:
+        raise ValueError("with --components mfm or dp the posterior mode chooses, not --criterion")
+    if args.length_concentration is not None and args.lengths != "by_component":
+        raise ValueError("--length-concentration is only for --lengths by_component")
+
+
+def _show(fitted: Fit, args: argparse.Namespace) -> None:
+    if args.json:
+        records = {str(key): _record(fitted, key, args) for key in fitted.datasets}
+        result = {"settings": fitted.settings, "warnings": fitted.warnings, "datasets": records}
+        print(json.dumps(result, allow_nan=False))
+    else:
+        sections = []
+        for key in fitted.datasets:
+            sections += [display.Section(f"== {key} ==")] * (len(fitted.datasets) > 1)
+            sections += display.choice_sections(fitted, key, args.criterion)
+            if args.check:
+                sections.append(display.check_section(fitted._only(key).check()))
+            sections += display.model_sections(fitted.best(args.criterion, dataset=key))
+        print(display.as_text(sections), flush=True)
+    if args.report:
+        fitted.report(args.report, criterion=args.criterion)
+
+
+def _record(fitted: Fit, key: Hashable, args: argparse.Namespace) -> dict[str, Any]:
+    own = fitted._only(key)
+    model = own.best(args.criterion)
+    record = {
+        "items": model.items,
+        "n_rankers": model.data.n_rankers,
+        "criteria": _rows(own.criteria(loo=args.criterion == "LOO").droplevel("dataset")),
+        "n_components": model.n_components,
+        "weights": model._point.weights.tolist(),
+        "supports": model._point.supports.tolist(),
+        "modal_orderings": model.modal_orderings(),
+        "summary": _rows(model.summary()),
+    }
+    if fitted._settings.unknown:
+        record["component_probabilities"] = own.component_probabilities().iloc[0].tolist()
+    if args.check:
+        record["checks"] = _rows(own.check().droplevel("dataset"))
+    return record
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """JSON has no infinity, which R-hat and Pareto k can be: it becomes null."""
+    return [
+        {name: None if value == math.inf else value for name, value in row.items()}
+        for row in table.reset_index().to_dict("records")
+    ]

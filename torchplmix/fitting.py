@@ -1,0 +1,259 @@
+"""The two entry points: `fit` and `fit_map`."""
+
+import warnings
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import safetensors.numpy
+import torch
+
+from torchplmix._arguments import probabilities, proportions, whole_number
+from torchplmix._progress import progress_bar
+from torchplmix.backends.seam import Parameters
+from torchplmix.data.rankings import Rankings
+from torchplmix.distributed import Team, find_team
+from torchplmix.inference import hardware, scheduling
+from torchplmix.inference.pipeline import Request
+from torchplmix.inference.prior import Prior
+from torchplmix.inference.records import Result
+from torchplmix.inference.settings import Settings
+from torchplmix.inference.unknown import Unknown
+from torchplmix.io import saved
+from torchplmix.results.fit import Fit
+from torchplmix.results.warnings import ConvergenceWarning, DataWarning, data_doubts
+
+__all__ = ["fit", "fit_map"]
+
+Datasets = Rankings | Iterable[Rankings] | Mapping[Any, Rankings]
+
+N_STARTS, MAX_ITERATIONS, TOLERANCE = 36, 15_000, 1e-7
+PAPER_PRIOR = Prior()
+
+
+def fit(
+    datasets: Datasets,
+    n_components: int | Iterable[int] | Unknown,
+    *,
+    prior: Prior = PAPER_PRIOR,
+    lengths: str = "given",
+    n_starts: int = N_STARTS,
+    max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
+    draws: int = 20_000,
+    burn_in: int = 2_000,
+    chains: int = 1,
+    keep: int = 1_000,
+    seed: int = 0,
+    device: Any = "cpu",
+    backend: str = "auto",
+    dtype: Any = "auto",
+    memory: int | str | None = None,
+    distributed: bool = True,
+    progress: bool | None = None,
+) -> Fit:
+    """Find the MAP by EM, then sample the posterior, for each dataset and number of components.
+
+    Parameters
+    ----------
+    datasets : Rankings, or a list or dict of them
+        N and K may differ.
+    n_components : int, iterable of int, or Unknown
+        The numbers of components to fit, or a prior on that number.
+    prior : Prior
+    lengths : {"given", "by_component"}
+        Whether to take the length of each ordering as given, or to give each component its own
+        distribution of lengths.
+    n_starts : int
+        EM's starts in each of its races. With 1, EM runs once.
+    max_iterations, tolerance
+        EM stops after this many steps, or when a cycle of three gains less than ``tolerance`` in
+        the log posterior.
+    draws, burn_in : int
+        The sweeps of each chain that count, and those discarded before them.
+    chains : int
+        The first chain starts at the MAP, and the others at random.
+    keep : int
+        The most draws to store for each chain, evenly thinned. Criteria use all draws.
+    seed : int
+        The same seed repeats a fit exactly. The caller's random state is left alone.
+    device : str or torch.device
+    backend : {"auto", "torch", "numba"}
+        "auto" is Numba on a CPU, and torch elsewhere.
+    dtype : "auto", torch.float32 or torch.float64
+        The sampler's working precision. "auto" is float32, unless there are over two million
+        rankers or the prior has a number outside 0.2 to 1e6. Results are float64 either way.
+    memory : int or str, optional
+        A budget for results and working memory, in bytes or like "2GB". By default, three
+        quarters of the machine's. A request that cannot fit raises `MemoryError` at once.
+    distributed : bool
+        Under ``torchrun``, share a batch among the ranks. All must make the same call, and all get
+        the whole fit.
+    progress : bool, optional
+        Show a progress bar. By default, in a terminal or notebook, once a second has passed.
+    """
+    draws, keep = whole_number("draws", draws, 1), whole_number("keep", keep, 1)
+    data = _by_key(datasets)
+    team = find_team(distributed and len(data) > 1)
+    device = hardware.find_device(team.own_device(device))
+    settings = Settings(
+        n_components=n_components,  # type: ignore[arg-type]
+        prior=prior,
+        lengths=lengths,
+        n_starts=n_starts,
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+        draws=draws,
+        burn_in=burn_in,
+        chains=chains,
+        keep=min(keep, draws),
+        seed=seed,
+        backend=hardware.backend_name(backend, device),
+        dtype=str(dtype).removeprefix("torch."),
+    )
+    return _run(data, [None] * len(data), settings, device, memory, team, progress)
+
+
+def fit_map(
+    datasets: Datasets,
+    n_components: int | Iterable[int] | None = None,
+    *,
+    prior: Prior = PAPER_PRIOR,
+    lengths: str = "given",
+    n_starts: int | None = None,
+    init: tuple[Any, Any] | None = None,
+    max_iterations: int = MAX_ITERATIONS,
+    tolerance: float = TOLERANCE,
+    seed: int = 0,
+    device: Any = "cpu",
+    backend: str = "auto",
+    memory: int | str | None = None,
+    distributed: bool = True,
+    progress: bool | None = None,
+) -> Fit:
+    """Find the MAP by EM alone. With the default prior it is the maximum-likelihood estimate.
+
+    Parameters
+    ----------
+    init : (weights, supports), optional
+        A start, of shapes (G,) and (G, K), or (B, G) and (B, G, K). It implies ``n_components``,
+        and is the only start unless ``n_starts`` asks for more.
+
+    The other parameters are those of `fit`.
+    """
+    data = _by_key(datasets)
+    inits = [None] * len(data) if init is None else _starts(init, data)
+    if n_components is None and inits[0] is None:
+        raise ValueError("give n_components, or init")
+    if isinstance(n_components, Unknown):
+        raise ValueError("an unknown number of components needs the sampler: use fit")
+    size = None if inits[0] is None else len(inits[0].weights)
+    team = find_team(distributed and len(data) > 1)
+    device = hardware.find_device(team.own_device(device))
+    settings = Settings(
+        n_components=size if n_components is None else n_components,  # type: ignore[arg-type]
+        prior=prior,
+        lengths=lengths,
+        n_starts=(N_STARTS if init is None else 1) if n_starts is None else n_starts,
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+        draws=0,
+        burn_in=0,
+        chains=1,
+        keep=0,
+        seed=seed,
+        backend=hardware.backend_name(backend, device),
+        dtype="auto",
+    )
+    if size is not None and settings.sizes != (size,):
+        raise ValueError(f"init has {size} components, but n_components is {n_components!r}")
+    return _run(data, inits, settings, device, memory, team, progress)
+
+
+def _run(
+    data: dict[Hashable, Rankings],
+    inits: Iterable[Parameters | None],
+    settings: Settings,
+    device: torch.device,
+    memory: Any,
+    team: Team,
+    progress: bool | None,
+) -> Fit:
+    requests = [Request(*pair) for pair in zip(data.values(), inits, strict=True)]
+    team.agree(
+        repr((settings, [(own._fingerprint, init) for own, init in requests]))
+        if team.size > 1
+        else ""
+    )
+    budget = hardware.memory_budget(memory)
+    scheduling.plan(list(data.values()), settings, device, budget)
+    for key, own in data.items():
+        try:
+            settings.check(own)
+        except ValueError as error:
+            raise ValueError(f"dataset {key!r}: {error}" if len(data) > 1 else error) from None
+    if doubts := data_doubts(data, settings):
+        warnings.warn(doubts, DataWarning, stacklevel=3)
+
+    with progress_bar("Fitting", progress if team.rank == 0 else False) as advance:
+        share = requests[team.rank :: team.size]
+        results = scheduling.run(share, settings, device, budget, advance) if share else []
+    fitted = Fit(data, settings, _gather(team, results, len(data), settings), device)
+    if fitted._convergence_doubts:
+        warnings.warn(fitted._convergence_doubts, ConvergenceWarning, stacklevel=3)
+    return fitted
+
+
+def _gather(
+    team: Team, own: list[list[Result]], n_datasets: int, settings: Settings
+) -> list[list[Result]]:
+    """Collect the results of all ranks; rank r had datasets r, r + size, ..."""
+    if team.size == 1:
+        return own
+    results: list[list[Result]] = [[] for _ in range(n_datasets)]
+    for rank, message in enumerate(
+        team.exchange(safetensors.numpy.save(saved.flatten_results(own)))
+    ):
+        arrays, share = safetensors.numpy.load(message), slice(rank, None, team.size)
+        results[share] = saved.restore_results(arrays, len(results[share]), len(settings.sizes))
+    return results
+
+
+def _by_key(datasets: Any) -> dict[Hashable, Rankings]:
+    advice = "use torchplmix.read, Rankings.from_orderings or Rankings.from_ranks"
+    if isinstance(datasets, Rankings):
+        return {0: datasets}
+    if (
+        isinstance(datasets, str)
+        or hasattr(datasets, "shape")
+        or not isinstance(datasets, Iterable)
+    ):
+        raise ValueError(f"datasets must be Rankings, not a {type(datasets).__name__}; {advice}")
+    data = dict(datasets) if isinstance(datasets, Mapping) else dict(enumerate(datasets))
+    if not data:
+        raise ValueError("no data: there are no datasets")
+    for key, own in data.items():
+        if not isinstance(own, Rankings):
+            raise ValueError(f"dataset {key!r} is a {type(own).__name__}, not Rankings; {advice}")
+    return data
+
+
+def _starts(init: Any, data: dict[Hashable, Rankings]) -> list[Any]:
+    """Return the user's start for each dataset."""
+    if not isinstance(init, tuple | list) or len(init) != 2:
+        raise ValueError("init must be a pair: (weights, supports)")
+    weights, supports = (
+        probabilities("init's weights", init[0]),
+        proportions("init's supports", init[1]),
+    )
+    for own in data.values():
+        is_shaped = supports.shape == (*weights.shape, own.n_items)
+        if not is_shaped or weights.shape[:-1] not in ((), (len(data),)):
+            raise ValueError(
+                f"init must have shapes (G,) and (G, {own.n_items}), or ({len(data)}, G) and "
+                f"({len(data)}, G, {own.n_items}), not {weights.shape} and {supports.shape}"
+            )
+    if min(weights.min(), supports.min()) == 0:
+        raise ValueError("init must be positive, since EM cannot move a weight or support off 0")
+    start = Parameters(weights, supports, np.ones((*weights.shape, 1)))
+    return [start if weights.ndim == 1 else start.take(b) for b in range(len(data))]

@@ -1,0 +1,99 @@
+"""Split a request into batches that fit a memory budget, or refuse it at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from torchplmix._progress import Progress, part_of
+from torchplmix.data.choices import Choices
+from torchplmix.data.rankings import Rankings
+from torchplmix.inference.hardware import make_backend
+from torchplmix.inference.pipeline import Request, run_batch
+from torchplmix.inference.records import Result
+from torchplmix.inference.settings import Settings
+
+_LARGEST_CPU_BATCH = 500_000_000  # bytes; larger ones run no faster
+_BYTES_PER_STAGE = 64  # while choice sets are being found
+
+
+class Needs(NamedTuple):
+    """Estimates, in bytes, for one dataset."""
+
+    results: int  # kept to the end
+    batch: int  # kept while its batch runs
+    workspace: int  # for one start of its largest model
+
+
+class Plan(NamedTuple):
+    """The datasets in each batch, and the bytes left for the backend."""
+
+    batches: list[range]
+    workspace: int
+
+
+def plan(
+    datasets: Sequence[Rankings], settings: Settings, device: torch.device, memory: int
+) -> Plan:
+    """Fill batches in order. Raise `MemoryError` if even one dataset at a time is too much."""
+    needs = [_needs(data, settings, device) for data in datasets]
+    results, batch, workspace = (
+        sum(n.results for n in needs),
+        *map(max, list(zip(*needs, strict=True))[1:]),
+    )
+    spare = memory - results - batch - workspace
+    if spare < 0:
+        advice = "keep, chains or the number of datasets in one call"
+        if results < batch + workspace:
+            advice = "n_components, n_starts, chains or keep"
+        raise MemoryError(
+            f"this needs about {_size(memory - spare)} ({_size(results)} for results and "
+            f"{_size(batch + workspace)} to work in), but the budget is {_size(memory)}; "
+            f"raise memory, or lower {advice}"
+        )
+    room = batch + (min(spare // 2, _LARGEST_CPU_BATCH) if device.type == "cpu" else spare // 2)
+    edges, used = [0], 0
+    for index, own in enumerate(needs):
+        if used + own.batch > room:
+            edges, used = [*edges, index], 0
+        used += own.batch
+    return Plan(list(map(range, edges, [*edges[1:], len(needs)])), workspace + spare // 2)
+
+
+def run(
+    requests: Sequence[Request],
+    settings: Settings,
+    device: torch.device,
+    memory: int,
+    progress: Progress,
+) -> list[list[Result]]:
+    """Return, for each dataset, a result for each of ``settings.sizes``."""
+    batches, workspace = plan([request.data for request in requests], settings, device, memory)
+    backend, results = make_backend(settings.backend, device, workspace), []
+    for batch in batches:
+        advance = part_of(progress, len(batch) / len(requests))
+        results += run_batch(backend, [requests[index] for index in batch], settings, advance)
+    return results
+
+
+def _needs(data: Rankings, settings: Settings, device: torch.device) -> Needs:
+    choices, largest = Choices.of(data), max(settings.sizes)
+    n_models, n_components = len(settings.sizes), sum(settings.sizes)
+    per_component = 1 + data.n_items + (data.n_items - 1 if settings.has_lengths else 1)
+    precision = settings.precision(data.n_rankers)
+    n_stored = settings.chains * settings.keep
+    draws = n_stored * (
+        n_components * (per_component + 1) * np.dtype(precision).itemsize + 8 * n_models
+    )
+    starts = 6 * 8 * settings.n_starts * n_components * per_component
+    pointwise = 8 * 8 * settings.chains * n_models * data.n_distinct if settings.draws else 0
+    return Needs(
+        results=draws + 8 * n_components * per_component + 2000 * n_models,
+        batch=_BYTES_PER_STAGE * choices.is_stage.size + starts + pointwise + draws,
+        workspace=make_backend(settings.backend, device, 0).workspace(choices, largest, "float64"),
+    )
+
+
+def _size(n_bytes: int) -> str:
+    return f"{n_bytes / 1e9:,.1f} GB" if n_bytes >= 1e9 else f"{n_bytes / 1e6:,.3g} MB"

@@ -1,0 +1,136 @@
+"""A model's estimates as tensors, and as a table."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from torchplmix.backends.seam import Parameters
+from torchplmix.data.choices import Choices
+from torchplmix.data.rankings import Rankings
+from torchplmix.inference.hardware import find_device
+from torchplmix.inference.records import Mode, Sample
+from torchplmix.postprocessing import diagnostics, relabelling
+from torchplmix.postprocessing.scoring import score
+
+__all__ = ["MapEstimate", "Posterior"]
+
+RELABELLINGS = ("pivotal", "ecr", "stephens", "none")
+
+_MOST_CELLS = 10**8  # memberships held at once for ECR and Stephens
+
+
+class MapEstimate(NamedTuple):
+    """The posterior mode in float64, heaviest component first."""
+
+    weights: Tensor  # (G,)
+    supports: Tensor  # (G, K); rows sum to 1
+    log_likelihood: Any  # a float; a tensor (B,) when stacked
+    converged: Any  # a bool; a tensor (B,) when stacked
+    lengths: Tensor | None  # (G, K - 1) with lengths="by_component"
+
+
+class Posterior(NamedTuple):
+    """The stored draws in float64, relabelled to the MAP."""
+
+    weights: Tensor  # (chain, draw, G)
+    supports: Tensor  # (chain, draw, G, K); rows sum to 1
+    deviance: Tensor  # (chain, draw)
+    lengths: Tensor | None  # (chain, draw, G, K - 1) with lengths="by_component"
+
+
+def storage_device(device: Any) -> torch.device:
+    """Return a device that can hold results; "meta" can, though it cannot fit."""
+    return torch.device("meta") if str(device) == "meta" else find_device(device)
+
+
+def in_float64(parameters: Parameters) -> Parameters:
+    """Widen draws, and make them sum to 1 in the wider precision."""
+    wide = (part.astype(np.float64) for part in parameters)
+    return Parameters(*(part / part.sum(-1, keepdims=True) for part in wide))
+
+
+def pooled(parameters: Parameters) -> Parameters:
+    """Join the axes of chain and draw."""
+    return Parameters(*(part.reshape(-1, *part.shape[2:]) for part in parameters))
+
+
+def given_count(sample: Sample, count: int) -> tuple[Parameters, np.ndarray]:
+    """Return, as one chain, the occupied components of the draws with ``count`` of them."""
+    chosen = sample.occupied.sum(-1) == count
+    occupied = sample.parameters.take(sample.occupied & chosen[..., None])
+    parts = (part.reshape(1, -1, count, *part.shape[1:]) for part in occupied)
+    return Parameters(*parts), sample.deviance[chosen][None]
+
+
+def relabelled(draws: Parameters, mode: Mode, data: Rankings, method: str) -> Parameters:
+    """Put the components of draws (chain, draw) in the mode's order."""
+    if method == "none" or draws.weights.shape[-1] == 1:
+        return draws
+    if method == "pivotal":
+        tensors = map(torch.from_numpy, (*draws[:2], *mode.parameters[:2]))
+        order = relabelling.pivotal(*tensors).numpy()
+    else:
+        order = _by_membership(pooled(draws), mode, Choices.of(data), method)
+        order = order.reshape(draws.weights.shape)
+    chain, draw, _ = np.indices(order.shape, sparse=True)
+    return draws.take((chain, draw, order))
+
+
+def _by_membership(draws: Parameters, mode: Mode, data: Choices, method: str) -> np.ndarray:
+    n_cells = draws.weights.size * len(data.counts)
+    if n_cells > _MOST_CELLS:
+        raise MemoryError(
+            f"method={method!r} needs the memberships of all stored draws, about "
+            f"{3 * 8 * n_cells / 1e9:.1f} GB; lower keep, or use method='pivotal'"
+        )
+    # The mode goes first: it is ECR's pivot, and Stephens' algorithm keeps the first draw's labels.
+    both = Parameters(*map(np.concatenate, zip(mode.parameters.take(None), draws, strict=True)))
+    blocks = [memberships for _, _, memberships in score(data, both)]
+    memberships = torch.from_numpy(np.concatenate(blocks, axis=-1)).mT
+    counts = torch.from_numpy(data.counts)
+    if method == "stephens":
+        return relabelling.stephens(memberships, counts)[1:].numpy()
+    labels = memberships.argmax(-1)
+    return relabelling.ecr(labels[1:], labels[0], memberships.shape[-1], counts).numpy()
+
+
+def describe(draws: np.ndarray, interval: float) -> dict[str, np.ndarray]:
+    """Return the mean, sd and equal-tailed interval of draws (n, ...)."""
+    if not 0 < interval < 1:
+        raise ValueError(f"interval must be between 0 and 1, not {interval!r}")
+    lower, upper = np.quantile(draws, [(1 - interval) / 2, (1 + interval) / 2], axis=0)
+    return {"mean": draws.mean(0), "sd": draws.std(0), "lower": lower, "upper": upper}
+
+
+def summary_table(
+    items: tuple[str, ...], mode: Parameters, draws: Parameters | None, interval: float
+) -> pd.DataFrame:
+    """Return a row for each weight, support and length probability."""
+    n_components, n_lengths = mode.lengths.shape
+    lengths = [str(m + 1) for m in range(n_lengths)] if n_lengths > 1 else []
+    labels = {"weight": [""], "support": items, "length": lengths}
+    rows = [
+        (kind, g, name) for kind in labels for g in range(n_components) for name in labels[kind]
+    ]
+
+    def flat(parameters: Parameters) -> np.ndarray:
+        leading = parameters.weights.shape[:-1]
+        return np.concatenate([p.reshape(*leading, -1) for p in parameters], -1)[..., : len(rows)]
+
+    columns = {"map": flat(mode)}
+    if draws is not None:
+        values = flat(draws)
+        columns |= describe(values.reshape(-1, len(rows)), interval)
+        if values.shape[1] >= diagnostics.MIN_DRAWS:
+            columns["ess_bulk"] = diagnostics.ess_bulk(values)
+            columns["ess_tail"] = diagnostics.ess_tail(values)
+            columns["r_hat"] = diagnostics.rhat(values)
+    # Levels in order of appearance keep the index sorted, so that pandas can slice it.
+    codes, levels = zip(
+        *(pd.factorize(pd.Index(level)) for level in zip(*rows, strict=True)), strict=True
+    )
+    index = pd.MultiIndex(levels, codes, names=["parameter", "component", "item"])
+    return pd.DataFrame(columns, index)

@@ -1,0 +1,241 @@
+"""All the models of one call: choose among them, compare them, save them."""
+
+import os
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from torch import Tensor
+
+from torchplmix._arguments import one_of
+from torchplmix._progress import progress_bar
+from torchplmix._text import listing
+from torchplmix._threads import run_tasks, thread_count
+from torchplmix.data.rankings import Rankings
+from torchplmix.inference.records import Result
+from torchplmix.inference.settings import Settings
+from torchplmix.io import saved
+from torchplmix.postprocessing.criteria import PAPER
+from torchplmix.results import display, rows, warnings
+from torchplmix.results.estimates import MapEstimate, Posterior, storage_device
+from torchplmix.results.model import Model
+
+__all__ = ["Fit", "load"]
+
+
+class Fit:
+    """The models of every dataset and number of components. Iterating gives each `Model`.
+
+    Attributes
+    ----------
+    datasets : mapping
+        The data by key: a dict's own keys, or else 0, 1, ...
+    device : torch.device
+        Where the models' tensors are.
+    """
+
+    def __init__(
+        self,
+        datasets: Mapping[Hashable, Rankings],
+        settings: Settings,
+        results: Sequence[Sequence[Result]],
+        device: torch.device,
+    ) -> None:
+        self.datasets, self.device = MappingProxyType(dict(datasets)), device
+        self._settings, self._results = settings, results
+        self._models = {
+            key: [Model(data, key, device, result, settings) for result in own]
+            for (key, data), own in zip(datasets.items(), results, strict=True)
+        }
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that shaped the results, as plain values."""
+        return self._settings.to_json()
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings that fitting gave."""
+        doubts = warnings.data_doubts(self.datasets, self._settings), self._convergence_doubts
+        return tuple(filter(None, doubts))
+
+    def criteria(self, *, loo: bool = False, include_lengths: bool = False) -> pd.DataFrame:
+        """Tabulate the criteria, indexed (dataset, n_components). Less is better.
+
+        DIC1, DIC2, BPIC1, BPIC2, BICM1, BICM2 and WAIC use all draws, stored or not. `fit_map`
+        gives only BIC, and an unknown G only WAIC.
+
+        Parameters
+        ----------
+        loo : bool
+            Add ``LOO``, from the stored draws, and ``pareto_k``, the largest over the rankers.
+        include_lengths : bool
+            Count the probability of each ordering's length, under one distribution for all
+            rankers. This puts a plain fit on the scale of one with ``lengths="by_component"``.
+        """
+        row = partial(rows.criteria, loo=loo, include_lengths=include_lengths)
+        return self._tabulate(row, "LOO") if loo else self._frame([row(model) for model in self])
+
+    def select(self, criterion: str | None = None) -> pd.Series:
+        """Return the number of components that a criterion chooses for each dataset.
+
+        The default is BPIC1; BIC after `fit_map`; and the posterior mode where G was unknown.
+        """
+        if self._settings.unknown:
+            if criterion is not None:
+                raise ValueError("G was unknown, so its posterior mode chooses: pass no criterion")
+            chosen = [model.n_components for model in self]
+        else:
+            criterion = self._default_criterion if criterion is None else criterion
+            one_of("criterion", criterion, (*PAPER, "WAIC", "LOO"))
+            if criterion != "BIC" and not self._settings.draws:
+                raise ValueError(f"{criterion} needs posterior draws: use fit, or choose by BIC")
+            values = self.criteria(loo=criterion == "LOO")[criterion].to_numpy()
+            sizes = self._settings.sizes
+            chosen = [sizes[i] for i in values.reshape(-1, len(sizes)).argmin(1)]
+        return pd.Series(chosen, self._keys(self.datasets), name="n_components")
+
+    def best(self, criterion: str | None = None, *, dataset: Hashable = None) -> Model:
+        """Return the model that `select` chooses. A batch needs ``dataset``."""
+        return self.model(self._only(dataset).select(criterion).iloc[0], dataset=dataset)
+
+    def model(self, n_components: int, *, dataset: Hashable = None) -> Model:
+        """Return the model with this many components. A batch needs ``dataset``."""
+        models = {model.n_components: model for model in self._models[self._key(dataset)]}
+        if n_components not in models:
+            raise ValueError(
+                f"no model has {n_components!r} components; this fit has {listing(models, 12)}"
+            )
+        return models[n_components]
+
+    def component_probabilities(self) -> pd.DataFrame:
+        """Where G was unknown, tabulate each dataset's posterior of the occupied components."""
+        if not self._settings.unknown:
+            raise ValueError("this needs a fit with n_components=torchplmix.Unknown()")
+        counts = np.array([model._sample.occupancy[1:] for model in self])
+        columns = pd.RangeIndex(1, counts.shape[1] + 1, name="n_components")
+        return pd.DataFrame(
+            counts / counts.sum(1, keepdims=True), self._keys(self.datasets), columns
+        )
+
+    def check(self, *, seed: int = 0) -> pd.DataFrame:
+        """Tabulate `Model.check` for every model."""
+        return self._tabulate(lambda model: model.check(seed=seed).to_dict(), "Checking")
+
+    def diagnostics(self) -> pd.DataFrame:
+        """Tabulate EM's outcome, and the worst R-hat and ESS of quantities that ignore labels."""
+        return self._tabulate(rows.convergence, "Diagnosing")
+
+    def held_out(self, data: Rankings | Sequence[Rankings] | Mapping[Any, Rankings]) -> pd.Series:
+        """Return each model's log-likelihood of new data. More is better.
+
+        It is the posterior predictive, or at the MAP after `fit_map`. One `Rankings` serves all
+        datasets; a list or dict gives each its own.
+        """
+        if isinstance(data, Rankings):
+            data = dict.fromkeys(self.datasets, data)
+        tests = data if isinstance(data, Mapping) else dict(enumerate(data))
+        if tests.keys() != self.datasets.keys():
+            raise ValueError(f"data must have the fit's keys: {listing(map(repr, self.datasets))}")
+        table = self._tabulate(lambda model: rows.held_out(model, tests[model.dataset]), "Scoring")
+        return table["log_likelihood"]
+
+    def stack_map(self, n_components: int) -> MapEstimate:
+        """Stack the datasets' `Model.map` on a first axis, B. Missing items get support 0."""
+        return MapEstimate(*self._stack(n_components, "map"))
+
+    def stack_posterior(self, n_components: int) -> Posterior:
+        """Stack the datasets' `Model.posterior` on a first axis, B."""
+        if self._settings.unknown:
+            raise ValueError("G was unknown, so the datasets have unequal numbers of draws")
+        return Posterior(*self._stack(n_components, "posterior"))
+
+    def to(self, device: Any) -> "Fit":
+        """Return the fit with its tensors on another device."""
+        return Fit(self.datasets, self._settings, self._results, storage_device(device))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the data, settings and results to one file, atomically. `load` reads it."""
+        saved.write(path, self.datasets, self._settings, self._results)
+
+    def report(self, path: str | os.PathLike[str], *, criterion: str | None = None) -> None:
+        """Write one self-contained HTML page of tables, plots and warnings."""
+        from torchplmix.report import write_report
+
+        write_report(self, path, criterion)
+
+    def __iter__(self) -> Iterator[Model]:
+        return (model for own in self._models.values() for model in own)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Fit, (dict(self.datasets), self._settings, self._results, self.device)
+
+    def __repr__(self) -> str:
+        return display.as_text(display.fit_sections(self))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.fit_sections(self))
+
+    @property
+    def _default_criterion(self) -> str:
+        return "BPIC1" if self._settings.draws else "BIC"
+
+    @cached_property
+    def _convergence_doubts(self) -> str:
+        return warnings.convergence_doubts(list(self), self._settings)
+
+    def _key(self, dataset: Hashable) -> Hashable:
+        if dataset is None and len(self.datasets) == 1:
+            return next(iter(self.datasets))
+        if dataset not in self.datasets:
+            keys = listing(map(repr, self.datasets))
+            raise ValueError(f"dataset must be one of this fit's keys ({keys}), not {dataset!r}")
+        return dataset
+
+    def _only(self, dataset: Hashable) -> "Fit":
+        key = self._key(dataset)
+        results = [[model._result for model in self._models[key]]]
+        return Fit({key: self.datasets[key]}, self._settings, results, self.device)
+
+    @staticmethod
+    def _keys(keys: Any) -> pd.Index:
+        return pd.Index(list(keys), name="dataset", tupleize_cols=False)
+
+    def _frame(self, records: Sequence[dict[str, Any]]) -> pd.DataFrame:
+        keys = self._keys(model.dataset for model in self)
+        sizes = pd.Index([model.n_components for model in self], name="n_components")
+        return pd.DataFrame(records, pd.MultiIndex.from_arrays([keys, sizes]))
+
+    def _tabulate(self, row: Callable[[Model], dict[str, Any]], label: str) -> pd.DataFrame:
+        """Compute a row for each model, on all cores."""
+        records: dict[Model, dict[str, Any]] = {}
+
+        def task(model: Model) -> Iterator[float]:
+            records[model] = row(model)
+            yield 1.0
+
+        with progress_bar(label, None) as progress:
+            run_tasks([partial(task, model) for model in self], thread_count(), progress)
+        return self._frame([records[model] for model in self])
+
+    def _stack(self, n_components: int, name: str) -> list[Any]:
+        each = [getattr(self.model(n_components, dataset=key), name) for key in self.datasets]
+        fields = zip(*each, strict=True)
+        return [None if parts[0] is None else _padded(parts, self.device) for parts in fields]
+
+
+def load(path: str | os.PathLike[str], *, device: Any = "cpu") -> Fit:
+    """Read a fit that `Fit.save` wrote, onto any device."""
+    target = storage_device(device)
+    return Fit(*saved.read(path), target)
+
+
+def _padded(parts: Sequence[Any], device: torch.device) -> Tensor:
+    if not isinstance(parts[0], Tensor):
+        return torch.tensor(np.array(parts), device=device)
+    width = max(part.shape[-1] for part in parts)
+    return torch.stack([torch.nn.functional.pad(p, (0, width - p.shape[-1])) for p in parts])

@@ -1,0 +1,250 @@
+"""One fitted mixture of one dataset."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import torch
+from scipy.special import logsumexp
+from torch import Tensor
+
+from torchplmix._arguments import one_of, whole_number
+from torchplmix.backends.seam import Parameters
+from torchplmix.data.choices import Choices
+from torchplmix.data.rankings import Rankings
+from torchplmix.distributions import PlackettLuceMixture
+from torchplmix.inference.records import Result, Sample
+from torchplmix.inference.settings import Settings
+from torchplmix.postprocessing import prediction, predictive
+from torchplmix.postprocessing.loo import psis_loo
+from torchplmix.postprocessing.partition import dahl_partition
+from torchplmix.postprocessing.scoring import score, thinned
+from torchplmix.results import display, estimates
+from torchplmix.results.estimates import MapEstimate, Posterior
+
+__all__ = ["Model"]
+
+_PREDICTED_CELLS = 5 * 10**7  # draws are thinned so that their predictions fit in this
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A mixture with a given number of components, fitted to one dataset.
+
+    Attributes
+    ----------
+    data : Rankings
+    dataset : hashable
+        The dataset's key in the fit.
+    device : torch.device
+        Where the model's tensors are.
+    """
+
+    data: Rankings
+    dataset: Hashable
+    device: torch.device
+    _result: Result
+    _settings: Settings
+    _relabelling: str = "pivotal"
+
+    @property
+    def n_components(self) -> int:
+        """G; where it was unknown, the likeliest number of occupied components."""
+        return len(self._result.mode.parameters.weights)
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        """The items' names, in the order of the supports."""
+        return self.data.items
+
+    @cached_property
+    def map(self) -> MapEstimate:
+        """The posterior mode: with the default prior, the maximum-likelihood estimate."""
+        mode = self._result.mode
+        weights, supports, lengths = self._tensors(mode.parameters)
+        return MapEstimate(weights, supports, mode.log_likelihood, mode.converged, lengths)
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        """The stored draws. Where G was unknown, those with `n_components`, as one chain."""
+        draws, deviance = self._labelled
+        weights, supports, lengths = self._tensors(draws)
+        return Posterior(weights, supports, self._tensor(deviance), lengths)
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate each weight and support, indexed (parameter, component, item).
+
+        The columns are ``map``; with a sample, ``mean``, ``sd`` and the equal-tailed interval's
+        ``lower`` and ``upper``; with four stored draws or more, ``ess_bulk``, ``ess_tail``, ``r_hat``.
+        """
+        draws = self._labelled[0] if self._result.sample else None
+        return estimates.summary_table(self.items, self._result.mode.parameters, draws, interval)
+
+    def modal_orderings(self) -> list[tuple[str, ...]]:
+        """Order the items of each component by posterior mean support, or else by the MAP."""
+        orders = np.argsort(-self._point.supports, kind="stable")
+        return [tuple(self.items[item] for item in order) for order in orders]
+
+    def membership(self, data: Any = None, *, posterior: bool = False) -> Tensor:
+        """Return the probability (rows, G) that each row comes from each component.
+
+        ``data`` is a `Rankings`, or what `Rankings.from_orderings` takes; by default, the fitted
+        data. The probabilities are at the MAP, or with ``posterior`` their mean over the draws.
+        """
+        choices = self._choices(data)
+        draws = estimates.pooled(self._labelled[0]) if posterior else self._mode_as_draw
+        blocks = [memberships.mean(0).T for _, _, memberships in score(choices, draws)]
+        return self._tensor(np.concatenate(blocks)[choices.of_row])
+
+    def log_prob(self, data: Any = None, *, posterior: bool = False) -> Tensor:
+        """Return the log-probability (rows,) of each row's ordering, for one ranker.
+
+        It is at the MAP, or with ``posterior`` the posterior predictive. With
+        ``lengths="by_component"`` it includes the probability of the ordering's length.
+        """
+        choices, draws = self._choices(data), self._draws if posterior else self._mode_as_draw
+        blocks = [logsumexp(log_probs, axis=0) for _, log_probs, _ in score(choices, draws)]
+        return self._tensor(np.concatenate(blocks)[choices.of_row] - math.log(len(draws.weights)))
+
+    def distribution(self) -> PlackettLuceMixture:
+        """Return the mixture at the MAP."""
+        return PlackettLuceMixture(self.map.weights, self.map.supports.log())
+
+    def check(self, *, seed: int = 0) -> pd.Series:
+        """Return the four posterior predictive p-values. Below 0.05, the model does not fit."""
+        return pd.Series(self.discrepancies(seed=seed).p_values, predictive.CHECKS, name="p")
+
+    def discrepancies(self, *, seed: int = 0) -> predictive.Discrepancies:
+        """Return the observed and replicated discrepancies behind `check`, one for each draw."""
+        weights, supports, lengths = self._draws
+        own = lengths if lengths.shape[-1] > 1 else None
+        return predictive.discrepancies(self.data, weights, supports, own, seed)
+
+    def loo(self) -> pd.DataFrame:
+        """Leave out one ranker at a time, by PSIS on the stored draws.
+
+        For each row of the data: ``count``, the log predictive probability ``elpd`` of one of its
+        rankers, and ``pareto_k``, above 0.7 where that estimate is not to be trusted.
+        """
+        choices = self._choices(None)
+        parts = [
+            psis_loo(log_probs, choices.counts[block])[:2]
+            for block, log_probs, _ in score(choices, self._draws)
+        ]
+        elpd, pareto_k = np.concatenate(parts, axis=1)[:, choices.of_row]
+        return pd.DataFrame(
+            {"count": self.data.counts, "elpd": elpd, "pareto_k": pareto_k}, self.data.ids
+        )
+
+    def partition(self, *, seed: int = 0) -> Tensor:
+        """Return Dahl's least-squares clustering (rows,), numbered from the largest cluster."""
+        choices, rng = self._choices(None), np.random.default_rng(whole_number("seed", seed, 0))
+        return self._tensor(dahl_partition(choices, self._draws, rng)[choices.of_row])
+
+    def top_k(self, k: int = 1, *, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate the probability that each item is among a new ranker's first ``k``."""
+        index = pd.Index(self.items, name="item")
+        return self._predict(lambda w, p: prediction.top_k(w, p, k), index, interval)
+
+    def beats(self, *, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate the probability that a new ranker prefers ``item`` to ``other``."""
+        index = pd.MultiIndex.from_product([self.items] * 2, names=["item", "other"])
+        table = self._predict(prediction.beats, index, interval)
+        return table[index.codes[0] != index.codes[1]]
+
+    def next_item(self, prefix: Sequence[Any], *, interval: float = 0.95) -> pd.DataFrame:
+        """Tabulate the probability that each remaining item follows ``prefix``, names or numbers."""
+        listed = self._rankings([prefix])._orderings[0].tolist() if len(prefix) else []
+        index = pd.Index(self.items, name="item")
+        table = self._predict(lambda w, p: prediction.next_item(w, p, listed), index, interval)
+        return table.drop(index[listed])
+
+    def relabel(self, method: str) -> "Model":
+        """Return the model with its draws relabelled by "pivotal", "ecr", "stephens" or "none"."""
+        one_of("method", method, estimates.RELABELLINGS)
+        _ = self._sample
+        return replace(self, _relabelling=method)
+
+    def to(self, device: Any) -> "Model":
+        """Return the model with its tensors on another device."""
+        return replace(self, device=estimates.storage_device(device))
+
+    def to_arviz(self) -> Any:
+        """Return the draws for ArviZ: a DataTree for version 1 and later, else an InferenceData."""
+        from torchplmix.results.arviz import to_arviz
+
+        return to_arviz(self.items, *self._labelled)
+
+    def __repr__(self) -> str:
+        return display.as_text(display.model_sections(self))
+
+    def _repr_html_(self) -> str:
+        return display.as_html(display.model_sections(self))
+
+    @property
+    def _sample(self) -> Sample:
+        if self._result.sample is None:
+            raise ValueError("this needs posterior draws, which fit_map does not take; use fit")
+        return self._result.sample
+
+    @property
+    def _mode_as_draw(self) -> Parameters:
+        return self._result.mode.parameters.take(None)
+
+    @property
+    def _draws(self) -> Parameters:
+        """All stored draws on one axis, for quantities that do not depend on labels."""
+        return estimates.pooled(estimates.in_float64(self._sample.parameters))
+
+    @cached_property
+    def _labelled(self) -> tuple[Parameters, np.ndarray]:
+        draws, deviance = self._sample.parameters, self._sample.deviance
+        if self._settings.unknown:
+            draws, deviance = estimates.given_count(self._sample, self.n_components)
+        draws, method = estimates.in_float64(draws), self._relabelling
+        return estimates.relabelled(draws, self._result.mode, self.data, method), deviance
+
+    @property
+    def _point(self) -> Parameters:
+        """The posterior mean, or the mode if there is no sample."""
+        if self._result.sample is None:
+            return self._result.mode.parameters
+        return Parameters(*(part.mean((0, 1)) for part in self._labelled[0]))
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        with torch.inference_mode(False):  # a cached inference tensor would be of no use later
+            return torch.tensor(array, device=self.device)
+
+    def _tensors(self, parameters: Parameters) -> tuple[Tensor, Tensor, Tensor | None]:
+        weights, supports, lengths = map(self._tensor, parameters)
+        return weights, supports, lengths if self._settings.has_lengths else None
+
+    def _rankings(self, data: Any) -> Rankings:
+        if isinstance(data, Rankings):
+            return data._on_items(self.items)
+        return Rankings.from_orderings(data, items=self.items, unranked=self.data.unranked)
+
+    def _choices(self, data: Any) -> Choices:
+        data = self.data if data is None else self._rankings(data)
+        if self._settings.has_lengths and data.unranked == "absent":
+            raise ValueError('a model of length cannot score data with unranked="absent"')
+        return Choices.of(data)
+
+    def _predict(
+        self, function: Callable[[Tensor, Tensor], Tensor], index: pd.Index, interval: float
+    ) -> pd.DataFrame:
+        """Tabulate a function of weights and supports at the MAP, and over the draws if any."""
+
+        def apply(draws: Parameters) -> np.ndarray:
+            values = function(*map(torch.from_numpy, draws[:2]))
+            return values.numpy().reshape(-1, len(index))
+
+        columns = {"map": apply(self._mode_as_draw)[0]}
+        if self._result.sample:
+            draws = thinned(self._draws, max(100, _PREDICTED_CELLS // len(index)))
+            columns |= estimates.describe(apply(draws), interval)
+        return pd.DataFrame(columns, index)
