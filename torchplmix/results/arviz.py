@@ -7,9 +7,11 @@ import numpy as np
 from torchplmix._extras import require
 from torchplmix.backends.seam import Parameters
 
+__all__ = ["to_arviz"]
+
 
 def to_arviz(items: tuple[str, ...], draws: Parameters, deviance: np.ndarray) -> Any:
-    """Name the axes of draws (chain, draw, ...), in the container that the installed ArviZ takes."""
+    """Name the axes of draws (chain, draw, ...), in the container that this ArviZ takes."""
     arviz, xarray = require("arviz", "arviz"), require("xarray", "arviz")
     n_chains, n_draws, n_components, n_lengths = draws.lengths.shape
     sample = ("chain", "draw")
