@@ -6,6 +6,9 @@ import pytest
 import torch
 from hypothesis import settings
 
+import torchplmix as plm
+from torchplmix.inference.hardware import make_backend
+
 SHARED = Path(__file__).parents[2] / "shared" / "data"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -27,3 +30,30 @@ def shared():
 def plmix():
     """Results of the R package PLMIX on a small simulated sample."""
     return json.loads(Path(__file__).with_name("plmix_values.json").read_text())
+
+
+@pytest.fixture(
+    scope="session",
+    params=[
+        pytest.param({"backend": "numba"}, id="numba"),
+        pytest.param({"backend": "torch"}, id="torch"),
+        *[pytest.param({"backend": "torch", "device": "cuda"}, id="cuda")]
+        * torch.cuda.is_available(),
+    ],
+)
+def engine(request):
+    """The keywords of `fit` for each backend and device that is present."""
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def backend(engine):
+    return make_backend(engine["backend"], torch.device(engine.get("device", "cpu")), 10**9)
+
+
+@pytest.fixture(scope="session")
+def two_groups():
+    """A small dataset of two clear groups."""
+    supports = [[8, 4, 2, 1], [1, 2, 4, 8]]
+    items = ["tea", "milk", "juice", "water"]
+    return plm.simulate([0.7, 0.3], supports, 600, lengths=[0.1, 0.2, 0.7], items=items)

@@ -1,6 +1,6 @@
 """Bayesian mixtures of Plackett-Luce models for partial rankings (Mollica and Tardella 2017)."""
 
-from torchplmix import datasets, functional, nn
+from torchplmix import datasets, functional, nn, plots
 from torchplmix.data.rankings import Rankings
 from torchplmix.distributions import PlackettLuce, PlackettLuceMixture
 from torchplmix.distributions.simulation import simulate
@@ -13,6 +13,7 @@ from torchplmix.postprocessing import diagnostics, relabelling
 from torchplmix.results.fit import Fit, load
 from torchplmix.results.model import Model
 from torchplmix.results.warnings import ConvergenceWarning, DataWarning
+from torchplmix.simulation_study.runner import Study, study
 
 __all__ = [
     "ConvergenceWarning",
@@ -23,6 +24,7 @@ __all__ = [
     "PlackettLuceMixture",
     "Prior",
     "Rankings",
+    "Study",
     "Unknown",
     "datasets",
     "diagnostics",
@@ -31,8 +33,10 @@ __all__ = [
     "functional",
     "load",
     "nn",
+    "plots",
     "read",
     "relabelling",
     "simulate",
+    "study",
     "write",
 ]

@@ -6,7 +6,9 @@ collectives are left alone.
 
 import atexit
 import hashlib
+import json
 import os
+from collections.abc import Callable
 from datetime import timedelta
 from functools import cache
 from typing import Any, NamedTuple
@@ -39,6 +41,18 @@ class Team(NamedTuple):
             dist.broadcast(torch.from_numpy(buffer), rank, self.group)
             messages.append(buffer[:-1].tobytes())
         return messages
+
+    def ask_first(self, function: Callable[[], Any]) -> Any:
+        """Call a function on the first rank only, and give all its result, which must be JSON."""
+        answer = b""
+        try:
+            if self.rank == 0:
+                answer = json.dumps(function()).encode()
+        finally:  # also after an error, or the others would wait for ever
+            answer = self.exchange(answer)[0]
+        if not answer:
+            raise ValueError("the first rank has failed; its error says why")
+        return json.loads(answer)
 
     def agree(self, request: str) -> None:
         """Refuse to go on unless all ranks were asked for the same."""

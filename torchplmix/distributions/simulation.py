@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from torchplmix._arguments import probabilities, proportions, whole_number
+from torchplmix.data.encoding import item_names
 from torchplmix.data.rankings import Rankings
 
 __all__ = ["simulate"]
@@ -55,7 +56,7 @@ def simulate(
     whole_number("the number of items", n_items, 2)
     n_rankers, seed = whole_number("n_rankers", n_rankers, 1), whole_number("seed", seed, 0)
     lengths = _length_probabilities(lengths, n_components, n_items)
-    names = None if items is None else [str(item) for item in items]
+    names = None if items is None else item_names(items)
     mixtures = zip(np.atleast_2d(weights), supports.reshape(-1, n_components, n_items), strict=True)
     datasets = [
         Rankings.from_orderings(

@@ -101,7 +101,8 @@ class _Search:
 
 def _race(backend: Backend, jobs: Sequence[Job], cycles: int, progress: Progress) -> list[Climb]:
     """Return where the starts that reached the last heat got to."""
-    entered, climbs = [len(job.starts.weights) for job in jobs], []
+    entered = [len(job.starts.weights) for job in jobs]
+    climbs: list[Climb] = []
     for share, length in HEATS:
         if climbs:
             jobs = [

@@ -53,7 +53,8 @@ class Prior:
             if wrong.any():
                 allowed = "0 or more" if name == "rate" else "positive (at least 1e-12)"
                 raise ValueError(
-                    f"the prior's {name} must be {allowed} and at most 1e12, not {values[wrong][0]:g}"
+                    f"the prior's {name} must be {allowed} and at most 1e12, "
+                    f"not {values[wrong][0]:g}"
                 )
             object.__setattr__(self, name, _frozen(values.tolist()))
 

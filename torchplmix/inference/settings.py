@@ -112,4 +112,5 @@ class Settings:
         """Undo `to_json`."""
         counts = values["n_components"]
         counts = Unknown(**counts) if isinstance(counts, dict) else counts
-        return cls(**values | {"n_components": counts, "prior": Prior(**values["prior"])})
+        rebuilt: dict[str, Any] = {"n_components": counts, "prior": Prior(**values["prior"])}
+        return cls(**values | rebuilt)

@@ -139,7 +139,8 @@ def _read_cells(table: Table, plan: Plan, items: Items) -> _Found:
     if not any(">" in text for text in texts):
         raise ValueError(f"no cell of {table.show(plan.columns)} holds an ordering like 'a > b'")
     known: dict[str, int] = {}
-    labels, ranks, sizes = [], [], []
+    labels: list[int] = []
+    ranks, sizes = [], []
     for text in texts:  # each distinct cell once
         before = len(labels)
         for rank, group in enumerate(text.split(">"), 1):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from torchplmix.postprocessing.compiling import compiled
+from torchplmix._compiling import compiled
 
 __all__ = ["best_matches"]
 

@@ -1,4 +1,4 @@
-"""Criteria for the number of components (Mollica and Tardella 2017, section 3.4). Less is better."""
+"""Criteria for the number of components (Mollica and Tardella 2017, section 3.4)."""
 
 import math
 from typing import NamedTuple

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from torchplmix._arguments import proportions, whole_number
+from torchplmix._compiling import compiled
 from torchplmix.data import tallies
 from torchplmix.data.rankings import Rankings
-from torchplmix.postprocessing.compiling import compiled
 from torchplmix.postprocessing.replication import replicate
 
 __all__ = ["CHECKS", "Discrepancies", "discrepancies"]

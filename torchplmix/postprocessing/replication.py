@@ -9,7 +9,7 @@ Pairs of items are packed: i > j is at ``i (i - 1) / 2 + j``, as in ``np.tril_in
 
 import numpy as np
 
-from torchplmix.postprocessing.compiling import compiled
+from torchplmix._compiling import compiled
 
 __all__ = ["replicate"]
 

@@ -134,8 +134,9 @@ def fit_sections(fit: "Fit") -> list[Section]:
     """Describe a fit: its criteria for one dataset, or what was chosen over a batch."""
     settings, keys = fit._settings, list(fit.datasets)
     sizes = "unknown" if settings.unknown else f"= {listing(settings.sizes, 12)}"
-    method = f"{plural(settings.chains, 'chain')} of {plural(settings.draws, 'draw')}"
-    heading = f"Fit of {plural(len(keys), 'dataset')}, G {sizes}: {method if settings.draws else 'EM alone'}"
+    chains = f"{plural(settings.chains, 'chain')} of {plural(settings.draws, 'draw')}"
+    method = chains if settings.draws else "EM alone"
+    heading = f"Fit of {plural(len(keys), 'dataset')}, G {sizes}: {method}"
     if len(keys) == 1:
         body = choice_sections(fit, keys[0])
     else:

@@ -75,8 +75,7 @@ def relabelled(draws: Parameters, mode: Mode, data: Rankings, method: str) -> Pa
     else:
         order = _by_membership(pooled(draws), mode, Choices.of(data), method)
         order = order.reshape(draws.weights.shape)
-    chain, draw, _ = np.indices(order.shape, sparse=True)
-    return draws.take((chain, draw, order))
+    return draws.take((*np.indices(order.shape, sparse=True)[:2], order))
 
 
 def _by_membership(draws: Parameters, mode: Mode, data: Choices, method: str) -> np.ndarray:

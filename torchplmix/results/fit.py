@@ -40,7 +40,7 @@ class Fit:
 
     def __init__(
         self,
-        datasets: Mapping[Hashable, Rankings],
+        datasets: Mapping[Any, Rankings],
         settings: Settings,
         results: Sequence[Sequence[Result]],
         device: torch.device,
@@ -138,7 +138,7 @@ class Fit:
         """
         if isinstance(data, Rankings):
             data = dict.fromkeys(self.datasets, data)
-        tests = data if isinstance(data, Mapping) else dict(enumerate(data))
+        tests: Mapping[Any, Rankings] = data if isinstance(data, Mapping) else dict(enumerate(data))
         if tests.keys() != self.datasets.keys():
             raise ValueError(f"data must have the fit's keys: {listing(map(repr, self.datasets))}")
         table = self._tabulate(lambda model: rows.held_out(model, tests[model.dataset]), "Scoring")

@@ -79,7 +79,8 @@ class Model:
         """Tabulate each weight and support, indexed (parameter, component, item).
 
         The columns are ``map``; with a sample, ``mean``, ``sd`` and the equal-tailed interval's
-        ``lower`` and ``upper``; with four stored draws or more, ``ess_bulk``, ``ess_tail``, ``r_hat``.
+        ``lower`` and ``upper``; with four stored draws or more, ``ess_bulk``, ``ess_tail`` and
+        ``r_hat``.
         """
         draws = self._labelled[0] if self._result.sample else None
         return estimates.summary_table(self.items, self._result.mode.parameters, draws, interval)
@@ -157,7 +158,7 @@ class Model:
         return table[index.codes[0] != index.codes[1]]
 
     def next_item(self, prefix: Sequence[Any], *, interval: float = 0.95) -> pd.DataFrame:
-        """Tabulate the probability that each remaining item follows ``prefix``, names or numbers."""
+        """Tabulate the probability that each other item follows ``prefix``, names or numbers."""
         listed = self._rankings([prefix])._orderings[0].tolist() if len(prefix) else []
         index = pd.Index(self.items, name="item")
         table = self._predict(lambda w, p: prediction.next_item(w, p, listed), index, interval)

@@ -62,6 +62,8 @@ class Design:
         if not censoring:
             raise ValueError("censoring is empty")
         for name, shares in censoring.items():
+            if not str(name)[:1].isalnum():  # or a spreadsheet could take it for a formula
+                raise ValueError(f"censoring {name!r} must start with a letter or a digit")
             if probabilities(f"censoring {name!r}", shares).shape != (n_items - 1,):
                 raise ValueError(
                     f"censoring {name!r} must give {n_items - 1} probabilities for {n_items} "

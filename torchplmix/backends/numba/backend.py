@@ -41,7 +41,7 @@ class NumbaBackend:
         groups, tasks, results = self._group(jobs), [], {}
         shares = -(-self._n_threads // len(groups))
         states = []
-        for members, program, packs in groups:
+        for _, program, packs in groups:
             statuses = np.zeros((len(packs.thetas), 6, packs.thetas.shape[-1]))
             statuses[:, em.OBJECTIVE], statuses[:, em.CYCLES_LEFT] = -np.inf, cycles
             statuses[:, em.LONGEST_STEP], statuses[:, em.RUNNING] = 4, 1
@@ -163,7 +163,9 @@ def _sample(
         births=np.ones((1, 1)) if not births or births.cdf is None else births.cdf,
     )
     for job, _, chain, model, lanes in own:
-        seeds = np.random.SeedSequence([job.seed, chain]).generate_state(4 * (LANES + len(lanes)))
+        seeds = np.random.SeedSequence([job.seed, int(chain)]).generate_state(
+            4 * (LANES + len(lanes))
+        )
         labels, components = np.split(seeds.reshape(4, -1), [LANES], axis=1)
         chains.label_streams[:, model * LANES : (model + 1) * LANES] = labels
         chains.streams[:, lanes] = components

@@ -7,6 +7,8 @@ from typing import Any
 
 import numba
 
+from torchplmix._compiling import compiled
+
 # Kernels allocate nothing, so they can do without reference counts, which are atomic and slow.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -28,13 +30,10 @@ def inline(function: Callable[..., Any]) -> Any:
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """Compile a function that Python calls, and cache it on disk if there is room anywhere.
+    """Compile a function that Python calls, and cache it.
 
     Numba would notice only changes to the kernel's own file, so a hash of all of them goes into
     the name that the cache is filed under.
     """
     function.__qualname__ += f"_{_VERSION}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no writable folder
-        return numba.njit(**_OPTIONS)(function)
+    return compiled(**_OPTIONS)(function)

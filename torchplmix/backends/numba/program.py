@@ -91,10 +91,10 @@ def _write_terms(
     """
     n_items = len(marks) // 2
     root, n = 2 * n_items - 2, 0
-    for row in range(n_items, root + 1):
+    for node in range(1, n_items):
         terms[n], terms[n + 1] = n, n + 1
         n += 2
-        term_bounds[row - n_items + 1] = n
+        term_bounds[node] = n
     for s in range(len(visit_of_set)):
         u, t = ordering_of_set[s], stage_of_set[s]
         if t + 1 < stages[u]:

@@ -6,7 +6,7 @@ weights. Orderings are taken in blocks of `LANES`. A block's log-probabilities a
 that normalising over components and drawing labels fill whole vectors too, whatever G is.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,7 +57,8 @@ def begin_pass(program: Program, theta: np.ndarray, work: Workspace) -> None:
 
 @inline
 def _length_class(begin: int, end: int, work: Workspace) -> int:
-    return max(min(np.int64(end - begin), len(work.entries)) - 1, 0)
+    stages: Any = np.int64(end - begin)
+    return max(min(stages, len(work.entries)) - 1, 0)
 
 
 @inline

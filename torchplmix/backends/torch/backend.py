@@ -89,7 +89,7 @@ class TorchBackend:
             first, second = (attempt([job], share / 2)[0] for job in _halve(bucket[0]))
             return [_join(first, second)]
 
-        results = {}
+        results: dict[int, Outcome] = {}
         with torch.no_grad(), _repeatable(self._device):
             for members in self._buckets(jobs):
                 outcomes = attempt([jobs[j] for j in members], len(members) / len(jobs))
@@ -218,8 +218,8 @@ def _by_dataset(tensors: Sequence[torch.Tensor]) -> Iterator[tuple[np.ndarray, .
 
 
 def _unpad(job: Job, padded: Sequence[np.ndarray]) -> Parameters:
-    pairs = zip(padded, job.prior, strict=True)
-    return Parameters(*(part[(..., *map(slice, own.shape))].copy() for part, own in pairs))
+    corners: list[Any] = [(..., *map(slice, own.shape)) for own in job.prior]
+    return Parameters(*(part[own].copy() for part, own in zip(padded, corners, strict=True)))
 
 
 def _trace(job: Job, padded: Sequence[np.ndarray]) -> Trace:

@@ -35,8 +35,10 @@ def _times(values: Tensor, matrix: Tensor) -> Tensor:
 
 def running_sum(values: Tensor) -> Tensor:
     """Sum along the last axis. On a GPU, ``cumsum`` does not promise to repeat exactly."""
-    if values.device.type == "cpu":
-        return values.cumsum(-1)
+    return values.cumsum(-1) if values.device.type == "cpu" else _triangular_sum(values)
+
+
+def _triangular_sum(values: Tensor) -> Tensor:
     size = values.shape[-1]
     return _times(values, values.new_ones(size, size).triu().expand(len(values), -1, -1))
 
@@ -126,7 +128,7 @@ class Batch(NamedTuple):
 
     def take(self, index: Any) -> "Batch":
         """Select datasets."""
-        sets = self.sets._make(table[index] for table in self.sets)
+        sets = type(self.sets)(*(table[index] for table in self.sets))
         return Batch._make([*(table[index] for table in self[:-1]), sets])
 
 

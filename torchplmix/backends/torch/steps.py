@@ -17,6 +17,13 @@ from torch import Tensor
 from torchplmix.backends.seam import FLOORS
 from torchplmix.backends.torch.batch import Batch, beside, gather, scatter
 
+try:
+    torch.binomial(*torch.empty(2, device="meta"))
+except NotImplementedError:
+    # PyTorch lacks the shape rule for this one operator, which meta tensors and tracing need.
+    _SHAPE_RULES = torch.library.Library("aten", "IMPL", "Meta")
+    _SHAPE_RULES.impl("binomial", lambda count, prob, generator=None: torch.empty_like(count))
+
 
 class Step(NamedTuple):
     """The parameters after a step, and what it found out about those before it."""

@@ -1,4 +1,4 @@
-"""How the loops of this package are compiled and cached."""
+"""Compile a loop with Numba, once."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,0 +1,123 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from scipy.special import logsumexp, softmax
+
+import torchplmix as plm
+from tests import oracle
+from torchplmix.backends.seam import Parameters
+from torchplmix.data.choices import Choices
+from torchplmix.postprocessing import partition, scoring
+
+
+@pytest.fixture(scope="module")
+def model(two_groups):
+    return plm.fit(two_groups, 2, draws=1000, burn_in=200, keep=100, chains=6).best()
+
+
+def test_shapes_and_order(model):
+    assert model.posterior.supports.shape == (6, 100, 2, 4)
+    assert model.posterior.deviance.shape == (6, 100)
+    assert model.map.weights[0] > model.map.weights[1]
+    assert model.map.lengths is model.posterior.lengths is None
+    assert model.modal_orderings() == [model.items, model.items[::-1]]
+
+
+def test_summary(model):
+    table, draws = model.summary(interval=0.8), model.posterior.supports[..., 1, 2].numpy()
+    row = table.loc["support", 1, "juice"]
+    expected = [
+        model.map.supports[1, 2],
+        draws.mean(),
+        draws.std(),
+        *np.quantile(draws, [0.1, 0.9]),
+    ]
+    np.testing.assert_allclose(row[["map", "mean", "sd", "lower", "upper"]], expected)
+    assert table.loc["weight", "mean"].sum() == pytest.approx(1)
+    with pytest.raises(ValueError, match="interval"):
+        model.summary(95)
+
+
+@pytest.mark.parametrize("method", ["pivotal", "ecr", "stephens"])
+def test_relabelling_mends_chains_that_took_other_labels(model, method):
+    raw = model.relabel("none").posterior.weights[..., 0].mean(1)
+    assert raw.min() < 0.4 < 0.6 < raw.max()
+    assert torch.equal(model.relabel(method).posterior.supports, model.posterior.supports)
+    assert model.posterior.weights[..., 0].min() > 0.5
+
+
+def test_new_rows_come_back_in_the_users_order(model, monkeypatch):
+    monkeypatch.setattr(scoring, "_CELLS_AT_ONCE", 1)  # an ordering at a time
+    rows = [["water", "tea"], ["milk"], ["water", "tea"], ["tea", "milk"]]
+    full = plm.Rankings.from_orderings(rows, items=model.items)
+    scores = oracle.scores(full, model.map.weights.numpy(), model.map.supports.numpy())
+    # Seen alone, these rows have three items in another order, and some look complete.
+    for data in (plm.Rankings.from_orderings(rows, counts=[5, 1, 2, 1]), rows, full.to_orderings()):
+        np.testing.assert_allclose(model.log_prob(data), logsumexp(scores, -1))
+        np.testing.assert_allclose(model.membership(data), softmax(scores, -1))
+    np.testing.assert_allclose(
+        model.distribution().log_prob(full.to_orderings()), logsumexp(scores, -1)
+    )
+    draws = oracle.scores(full, *(part.flatten(0, 1).numpy() for part in model.posterior[:2]))
+    np.testing.assert_allclose(model.membership(rows, posterior=True), softmax(draws, -1).mean(1))
+    with pytest.raises(ValueError, match="does not know 'gin'"):
+        model.log_prob(plm.Rankings.from_orderings([["gin", "tea"]]))
+
+
+def test_predictions_match_enumeration(model):
+    orders = np.array(list(itertools.permutations(range(4))))
+    draws = [part.flatten(0, 1).numpy() for part in model.posterior[:2]]
+    chances = np.exp(logsumexp(oracle.scores(plm.Rankings.from_orderings(orders), *draws), -1))
+    ranks = orders.argsort()
+    cases = [
+        (model.top_k(2).loc["milk"], chances[ranks[:, 1] < 2].sum(0)),
+        (model.beats().loc["water", "tea"], chances[ranks[:, 3] < ranks[:, 0]].sum(0)),
+        (
+            model.next_item(["water"]).loc["juice"],
+            chances[(orders[:, :2] == [3, 2]).all(1)].sum(0) / chances[orders[:, 0] == 3].sum(0),
+        ),
+    ]
+    for row, values in cases:
+        expected = [values.mean(), values.std(), np.quantile(values, 0.025)]
+        np.testing.assert_allclose(row[["mean", "sd", "lower"]], expected, atol=1e-6)
+    pd.testing.assert_frame_equal(model.next_item([]), model.top_k(1))
+    assert model.next_item([3, 0]).index.tolist() == ["milk", "juice"]
+
+
+def test_dahls_loss_is_that_of_the_full_matrix():
+    rng = np.random.default_rng(0)
+    data = plm.simulate([1.0], [[1, 2, 3]], 30, lengths=[0.3, 0.7])
+    weights = rng.dirichlet(np.ones(3), 7) * [1, 1, 0]
+    draws = Parameters(weights, rng.dirichlet(np.ones(3), (7, 3)), np.ones((7, 3, 1)))
+    choices = Choices.of(data)
+    candidates = rng.integers(4, size=(9, len(choices.counts)))
+    memberships = softmax(oracle.scores(data, *draws[:2]), -1)
+    together = np.einsum("idg,jdg->ij", memberships, memberships) / 7
+    np.fill_diagonal(together, 1)
+    labels = candidates[:, choices.of_row]
+    expected = (((labels[:, :, None] == labels[:, None]) - together) ** 2).sum((1, 2))
+    found = partition.losses(choices, draws, candidates)
+    np.testing.assert_allclose(found - found[0], expected - expected[0], atol=1e-9)
+
+
+def test_the_partition_finds_clear_groups():
+    rows = [[3, 2, 1, 0], [0, 1, 2, 3], [0, 1, 3, 2], [3, 2, 0, 1]]
+    data = plm.Rankings.from_orderings(rows, counts=[300, 900, 100, 40])
+    model = plm.fit(data, plm.Unknown(most=8), draws=3000).best()
+    assert model.partition().tolist() == [1, 0, 0, 1]
+
+
+def test_names_stay_text():
+    items = ["<script>alert(1)</script>", "\x1b[2Jwiped", "$x$ & y"]
+    data = plm.simulate([1.0], [[3, 2, 1]], 50, items=items)
+    fit = plm.fit({"<b>": data, "\x07": data}, 1, draws=20, burn_in=0)
+    model = fit.best(dataset="<b>")
+    assert "\\x1b[2Jwiped" in repr(model)
+    assert "&lt;script&gt;" in model._repr_html_()
+    for shown in (model, fit):
+        assert all(char.isprintable() or char == "\n" for char in repr(shown))
+        assert "<script" not in shown._repr_html_()
+        assert "<b>" not in shown._repr_html_()

@@ -1,0 +1,101 @@
+"""Two real processes, talking over gloo on the loopback interface."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import pytest
+
+import torchplmix as plm
+from tests.simulation_study.test_study import SMALL, tables
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="names Linux's loopback interface")
+
+LOOPBACK = {"GLOO_SOCKET_IFNAME": "lo", "OMP_NUM_THREADS": "1"}
+
+# Rank 1 stalls in its second batch, so that it is sure to be killed with work left to do.
+STALLING_STUDY = """
+import os, time, torchplmix as plm
+from torchplmix.simulation_study.runner import _Job
+
+def run(*args, original=_Job.run, calls=[]):
+    calls.append(1)
+    if len(calls) == 2 and os.environ["RANK"] == "1":
+        open("stalled", "w").close()
+        time.sleep(600)
+    return original(*args)
+
+_Job.run = run
+plm.study("shared", **{options})
+"""
+
+RESUME_AND_FIT = """
+import os, pytest, torchplmix as plm
+from torchplmix.inference import scheduling
+
+rank = os.environ["RANK"]
+result = plm.study("shared" if rank == "0" else "unused", **{options})
+result.criteria.to_csv(f"criteria-{{rank}}.csv", index=False)
+
+def run(requests, *rest, original=scheduling.run):
+    assert len(requests) == (2 if rank == "0" else 1)
+    return original(requests, *rest)
+
+scheduling.run = run
+datasets = plm.simulate([[1.0]] * 3, [[[1, 2, 3]]] * 3, 100)
+plm.fit(datasets, [1, 2], draws=50, burn_in=10).save(f"fit-{{rank}}")
+with pytest.raises(ValueError, match="different data or settings"):
+    plm.fit(datasets, 1, seed=int(rank))
+"""
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.mark.parametrize("backend", ["numba", "torch"])
+def test_ranks_share_a_study_that_is_killed_and_resumed_and_a_fit(tmp_path, backend):
+    options = SMALL | {"backend": backend}
+    plm.study(tmp_path / "alone", **options)
+
+    team = LOOPBACK | {
+        "MASTER_ADDR": "127.0.0.1",
+        "MASTER_PORT": str(free_port()),
+        "WORLD_SIZE": "2",
+    }
+    command = [sys.executable, "-c", STALLING_STUDY.format(options=options)]
+    ranks = [
+        subprocess.Popen(command, cwd=tmp_path, env=os.environ | team | {"RANK": r}) for r in "01"
+    ]
+    try:
+        deadline = time.monotonic() + 300
+        while not (
+            (tmp_path / "stalled").exists() and (tmp_path / "shared/batches/00001.json").exists()
+        ):
+            assert time.monotonic() < deadline
+            assert all(rank.poll() is None for rank in ranks)
+            time.sleep(0.1)
+        ranks[1].kill()
+        assert ranks[0].wait(300) != 0
+    finally:
+        for rank in ranks:
+            rank.kill()
+            rank.wait()
+    assert len(list((tmp_path / "shared/batches").glob("*.json"))) == 2
+
+    (tmp_path / "script.py").write_text(RESUME_AND_FIT.format(options=options))
+    torchrun = f"-m torch.distributed.run --nproc-per-node 2 --master-addr 127.0.0.1 --master-port {free_port()}"
+    command = [sys.executable, *torchrun.split(), "script.py"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | LOOPBACK, check=True, timeout=300)
+    expected = tables(tmp_path / "alone")
+    assert tables(tmp_path / "shared") == expected
+    assert not (tmp_path / "unused").exists()
+    datasets = plm.simulate([[1.0]] * 3, [[[1, 2, 3]]] * 3, 100)
+    alone = plm.fit(datasets, [1, 2], draws=50, burn_in=10).criteria()
+    for rank in "01":
+        assert (tmp_path / f"criteria-{rank}.csv").read_bytes() == expected["criteria.csv"]
+        assert plm.load(tmp_path / f"fit-{rank}").criteria().equals(alone)
