@@ -88,8 +88,8 @@ def test_ranks_share_a_study_that_is_killed_and_resumed_and_a_fit(tmp_path, back
     assert len(list((tmp_path / "shared/batches").glob("*.json"))) == 2
 
     (tmp_path / "script.py").write_text(RESUME_AND_FIT.format(options=options))
-    torchrun = f"-m torch.distributed.run --nproc-per-node 2 --master-addr 127.0.0.1 --master-port {free_port()}"
-    command = [sys.executable, *torchrun.split(), "script.py"]
+    torchrun = f"--nproc-per-node 2 --master-addr 127.0.0.1 --master-port {free_port()}"
+    command = [sys.executable, "-m", "torch.distributed.run", *torchrun.split(), "script.py"]
     subprocess.run(command, cwd=tmp_path, env=os.environ | LOOPBACK, check=True, timeout=300)
     expected = tables(tmp_path / "alone")
     assert tables(tmp_path / "shared") == expected

@@ -8,7 +8,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 import torchplmix as plm
 from torchplmix import functional
 from torchplmix.backends.seam import Schedule
-from torchplmix.backends.torch import backend, batch, em, gibbs
+from torchplmix.backends.torch import backend, batch, em, gibbs, unknown
 from torchplmix.backends.torch.state import State
 
 DEVICES = ["cpu"] + ["cuda"] * torch.cuda.is_available()
@@ -48,13 +48,10 @@ def problem(n_datasets, n_items, device="cpu", dtype=torch.float32, has_lengths=
     return data, State(*map(torch.ones_like, state)), state
 
 
-def weighting(kind, n_datasets, device):
-    cdf = torch.tensor(plm.Unknown(most=3)._births(200, 1).cdf, device=device).expand(
-        n_datasets, 4, 4
-    )
-    return {"mfm": lambda *rest: gibbs.finite_weights(cdf, *rest), "dp": gibbs.process_weights}.get(
-        kind
-    )
+def process(kind):
+    births = plm.Unknown(most=3)._births(200, 1)
+    tables = (torch.tensor(np.stack([table] * 2), device="meta") for table in births)
+    return {"mfm": unknown.FiniteMixtures(*tables), "dp": unknown.DirichletProcess()}.get(kind)
 
 
 @pytest.mark.parametrize("kind", ["plain", "lengths", "mfm", "dp"])
@@ -63,7 +60,7 @@ def test_chains_and_em_cycles_run_on_the_meta_device(n_items, layout, kind):
     """Meta tensors hold no values, so nothing can have been read back."""
     data, prior, state = problem(2, n_items, "meta", has_lengths=kind == "lengths")
     assert isinstance(data.sets, layout)
-    weigh, value = weighting(kind, 2, "meta"), state.weights[..., 0]
+    weigh, value = process(kind), state.weights[..., 0]
     with Calls() as calls:
         record = gibbs.sample(data, prior, state, Schedule(1, 2, 2), weigh, lambda share: None)
         ascent = em.cycle(

@@ -61,6 +61,15 @@ def test_em_rises_to_a_stationary_point(backend, n_items, unranked):
 
 
 @pytest.mark.parametrize("has_lengths", [False, True])
+def test_padding_does_not_change_the_path_of_em(backend, has_lengths):
+    small, large = (
+        random_job(1, k, g, "last", "float64", has_lengths)[1] for k, g in ((4, 2), (6, 3))
+    )
+    alone, padded = (backend.climb(jobs, 6, 1e-9, ignore)[0] for jobs in ([small], [small, large]))
+    np.testing.assert_allclose(padded.parameters.supports, alone.parameters.supports, rtol=1e-8)
+
+
+@pytest.mark.parametrize("has_lengths", [False, True])
 @pytest.mark.parametrize(("precision", "rtol"), [("float32", 2e-5), ("float64", 1e-10)])
 def test_running_summaries_are_those_of_the_draws(backend, precision, rtol, has_lengths):
     data, job = random_job(2, 5, 3, "last", precision, has_lengths)

@@ -70,7 +70,7 @@ def test_occupancy_matches_the_exact_posterior(backend, process):
     prior = plm.Prior(shape=shape, concentration=alpha)._expand(most, 3, False)
     starts = random_starts(np.random.default_rng(0), prior, 200)
     births = plm.Unknown(process, most)._births(6, alpha)
-    job = Job(Choices.of(data), prior, starts, "float32", births=births)
+    job = Job(Choices.of(data), prior, starts, "float32", process=process, births=births)
     (trace,) = backend.sample([job], Schedule(100, 500, 1), ignore)
     exact = oracle.exact_occupancy(data, shape, process, alpha, most)
     assert np.abs(oracle.z_scores(trace.occupancy[:, 1:6] / 500, exact[:5])).max() < LIMIT
@@ -100,7 +100,7 @@ def joint_draws(kind, n_datasets=1200, n_rankers=12):
     else:
         shape = [[3, 1, 0.5, 1], [0.5, 2, 2, 1], [1, 0.4, 1, 3]]
         prior = plm.Prior(shape, 1, [2, 0.5, 1], [0.5, 1, 2])._expand(3, 4, has_lengths)
-    births = plm.Unknown(kind, 16)._births(n_rankers, 0.8) if is_unknown else None
+    process = (kind, plm.Unknown(kind, 16)._births(n_rankers, 0.8)) if is_unknown else ()
 
     def features(data, theta, sizes):
         weights, supports, lengths = (part.astype(float) for part in theta)
@@ -118,7 +118,9 @@ def joint_draws(kind, n_datasets=1200, n_rankers=12):
         listed = [1 + rng.choice(3, p=lengths[g] if has_lengths else None) for g in labels]
         rows = np.where(np.arange(4) < np.c_[listed], arrivals.argsort(), -1)
         datasets.append(plm.Rankings.from_orderings(rows, n_items=4))
-        jobs.append(Job(Choices.of(datasets[-1]), prior, theta.take(None), "float32", seed, births))
+        jobs.append(
+            Job(Choices.of(datasets[-1]), prior, theta.take(None), "float32", seed, *process)
+        )
         before.append(features(datasets[-1], theta, np.bincount(labels)))
     return datasets, jobs, before, features
 

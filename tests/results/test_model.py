@@ -46,7 +46,7 @@ def test_relabelling_mends_chains_that_took_other_labels(model, method):
     raw = model.relabel("none").posterior.weights[..., 0].mean(1)
     assert raw.min() < 0.4 < 0.6 < raw.max()
     assert torch.equal(model.relabel(method).posterior.supports, model.posterior.supports)
-    assert model.posterior.weights[..., 0].min() > 0.5
+    assert (model.posterior.supports[..., 0, 0] > model.posterior.supports[..., 1, 0]).all()
 
 
 def test_new_rows_come_back_in_the_users_order(model, monkeypatch):

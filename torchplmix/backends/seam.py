@@ -11,6 +11,10 @@ from torchplmix.data.choices import Choices
 #: The least probability kept in each precision. Its reciprocal can be summed over all stages.
 FLOORS = {"float32": 1e-28, "float64": 1e-280}
 
+#: A mixture of finite mixtures tries to jump once in this many sweeps. A new component's weight is
+#: proposed as a uniform to the power JUMP_POWER, since small ones are the likeliest to be accepted.
+JUMP_EVERY, JUMP_POWER = 4, 4
+
 
 class Parameters(NamedTuple):
     """Mixtures, or the Dirichlet prior on one. Without a model of length, L is 1."""
@@ -25,13 +29,14 @@ class Parameters(NamedTuple):
 
 
 class Births(NamedTuple):
-    """How a sampler that infers the number of components gives weight to empty ones.
+    """The prior of a mixture of finite mixtures, with room for G components, as two tables.
 
-    ``cdf[k, j]`` is the probability of at most j empty components beside k occupied ones, under
-    a mixture of finite mixtures. Without it, the prior is a Dirichlet process.
+    ``cdf[k, j]`` is the probability of at most j empty components beside k occupied ones.
+    ``log_odds[k]`` is log(p(k + 1) / p(k) / Beta(alpha, k alpha)), for a jump from k components.
     """
 
-    cdf: np.ndarray | None  # (G + 1, G + 1)
+    cdf: np.ndarray  # (G + 1, G + 1)
+    log_odds: np.ndarray  # (G + 1,)
 
 
 class Job(NamedTuple):
@@ -42,7 +47,8 @@ class Job(NamedTuple):
     starts: Parameters  # leading axis R
     precision: str  # a key of FLOORS
     seed: int = 0
-    births: Births | None = None
+    process: str | None = None  # "mfm" or "dp" where the number of components is unknown
+    births: Births | None = None  # for "mfm"
 
 
 class Climb(NamedTuple):

@@ -78,5 +78,6 @@ def _chain_job(job: Job, mode: Parameters | None, settings: Settings) -> Job:
     assert settings.unknown is not None
     return job._replace(
         starts=gibbs.starts_with_many_and_few(rng, job.prior, settings.chains),
+        process=settings.unknown.process,
         births=settings.unknown._births(int(job.data.counts.sum()), job.prior.weights[0]),
     )

@@ -21,8 +21,8 @@ class Unknown:
     process : {"mfm", "dp"}
         "mfm" is a mixture of finite mixtures: G has a prior, and the weights given G are
         Dirichlet with the prior's ``concentration`` each. It is sampled by telescoping
-        (Frühwirth-Schnatter, Malsiner-Walli and Grün 2021). "dp" is a Dirichlet process whose
-        mass is the prior's ``concentration``.
+        (Frühwirth-Schnatter, Malsiner-Walli and Grün 2021), with reversible jumps. "dp" is a
+        Dirichlet process whose mass is the prior's ``concentration``.
     most : int
         The most components there can be. A fit warns if the posterior comes near it.
     probabilities : shape (most,), optional
@@ -48,19 +48,20 @@ class Unknown:
                 self, "probabilities", tuple(np.asarray(self.probabilities, float).tolist())
             )
 
-    def _births(self, n_rankers: int, concentration: float) -> Births:
-        """Tabulate p(G | k occupied), which is all that G depends on."""
+    def _births(self, n_rankers: int, concentration: float) -> Births | None:
+        """Tabulate what the sampler needs of a mixture of finite mixtures."""
         if self.process == "dp":
-            return Births(None)
+            return None
+        sizes = np.arange(1, self.most + 1)
+        given = self.probabilities
+        log_prior = betaln(5, sizes + 2) if given is None else np.log(given)
+        log_odds = np.diff(log_prior) - betaln(concentration, concentration * sizes[:-1])
+
+        # Given k occupied components, G has its prior, times the G! / (G - k)! ways to label
+        # them, times the Dirichlet-multinomial's constant.
         occupied, empty = np.ogrid[: self.most + 1, : self.most + 1]
         total = np.clip(occupied + empty, 1, self.most)
-        log_prior = (
-            betaln(5, total + 2)
-            if self.probabilities is None
-            else np.log(self.probabilities)[total - 1]
-        )
-        # G! / (G - k)! ways to label the occupied, times the Dirichlet-multinomial's constant.
-        log_odds = log_prior + gammaln(total + 1) - gammaln(empty + 1)
-        log_odds += betaln(concentration * total, n_rankers)
-        cdf = softmax(np.where(occupied + empty == total, log_odds, -np.inf), axis=1).cumsum(1)
-        return Births(cdf / cdf[:, -1:])
+        scores = log_prior[total - 1] + gammaln(total + 1) - gammaln(empty + 1)
+        scores += betaln(concentration * total, n_rankers)
+        cdf = softmax(np.where(occupied + empty == total, scores, -np.inf), axis=1).cumsum(1)
+        return Births(cdf / cdf[:, -1:], np.concatenate([[np.inf], log_odds, [-np.inf]]))

@@ -14,6 +14,7 @@ from torchplmix.results.model import Model
 __all__ = ["ConvergenceWarning", "DataWarning"]
 
 _MOST_RHAT = 1.05
+_MOST_SPLIT_RHAT, _FEWEST_TO_SPLIT = 1.1, 500  # the halves of one chain are a noisier test
 _MOST_RISK = 0.01
 
 
@@ -82,12 +83,13 @@ def invariants(sample: Sample) -> np.ndarray:
 def convergence_doubts(models: Sequence[Model], settings: Settings) -> str:
     """Say which models may not have converged; an empty string if none."""
     several = len({model.dataset for model in models}) > 1
+    parts = "Chains" if settings.chains > 1 else "The two halves of the chain"
     tests = {
         "EM did not converge for {}; raise max_iterations.": lambda m: not m._result.mode.converged,
         "The best optimum was found only once for {}, so a better one may exist; raise n_starts.": (
             lambda m: m._result.mode.times_found == 1 and min(m.n_components, settings.n_starts) > 1
         ),
-        f"Chains disagree (R-hat above {_MOST_RHAT}) for {{}}; raise burn_in and draws.": _disagree,
+        f"{parts} disagree for {{}}; raise burn_in and draws.": _disagree,
         "The number of components comes near its limit for {}; raise most.": _is_cramped,
     }
     doubts = []
@@ -107,9 +109,10 @@ def convergence_doubts(models: Sequence[Model], settings: Settings) -> str:
 
 def _disagree(model: Model) -> bool:
     sample = model._result.sample
-    if sample is None or len(sample.deviance) == 1:
+    if sample is None or (len(sample.deviance) == 1 and sample.deviance.size < _FEWEST_TO_SPLIT):
         return False
-    return bool((diagnostics.rhat(invariants(sample)) > _MOST_RHAT).any())
+    limit = _MOST_RHAT if len(sample.deviance) > 1 else _MOST_SPLIT_RHAT
+    return bool((diagnostics.rhat(invariants(sample)) > limit).any())
 
 
 def _is_cramped(model: Model) -> bool:

@@ -10,10 +10,11 @@ import numpy as np
 from torchplmix._progress import Progress
 from torchplmix._threads import run_tasks
 from torchplmix.backends.numba import em, gibbs
+from torchplmix.backends.numba.chains import FINITE, FIXED, PROCESS, Chains
 from torchplmix.backends.numba.packs import Packs, aligned, from_rows, new_workspace, width_for
 from torchplmix.backends.numba.program import Program, compile_program
 from torchplmix.backends.numba.simd import LANES
-from torchplmix.backends.seam import Climb, Job, Schedule, Trace
+from torchplmix.backends.seam import Births, Climb, Job, Schedule, Trace
 from torchplmix.data.choices import Choices
 
 #: Vectors handled in one call of a kernel: a few hundredths of a second, after which Ctrl-C counts.
@@ -142,25 +143,21 @@ def _sample(
 ) -> Iterator[float]:
     """Run the chains of one pack, and copy their records into their jobs' traces."""
     theta, n_models = packs.thetas[pack], int(packs.n_models[pack])
-    width, dtype, births = theta.shape[1], theta.dtype.name, members[0][0].births
+    width, dtype, shared = theta.shape[1], theta.dtype.name, members[0][0]
     own = [
         (job, trace, chain, place.model[chain], place.lanes[chain])
         for (job, trace), place in zip(members, packs.places, strict=True)
         for chain in np.flatnonzero(place.pack == pack)
     ]
-    chains = gibbs.Chains(
+    chains = Chains(
         edges=packs.edges[pack, : n_models + 1],
         theta=theta,
         prior=packs.priors[pack],
         streams=aligned((4, width), "uint32", fill=0x9E3779B9),
         label_streams=aligned((4, n_models * LANES), "uint32"),
         sizes=aligned((1, width), dtype),
-        weighting=gibbs.FIXED
-        if not births
-        else gibbs.PROCESS
-        if births.cdf is None
-        else gibbs.FINITE,
-        births=np.ones((1, 1)) if not births or births.cdf is None else births.cdf,
+        weighting={None: FIXED, "mfm": FINITE, "dp": PROCESS}[shared.process],
+        births=shared.births or Births(np.empty((0, 0)), np.empty(0)),
     )
     for job, _, chain, model, lanes in own:
         seeds = np.random.SeedSequence([job.seed, int(chain)]).generate_state(

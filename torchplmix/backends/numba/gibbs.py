@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchplmix.backends.numba import statistics
+from torchplmix.backends.numba import statistics, unknown
+from torchplmix.backends.numba.chains import FINITE, FIXED, PROCESS, Chains, count_occupied
 from torchplmix.backends.numba.compiling import inline, inner, kernel
 from torchplmix.backends.numba.elementary import add_to, exp, floored, maximum
 from torchplmix.backends.numba.program import Program
@@ -20,25 +21,10 @@ from torchplmix.backends.numba.simd import (
 )
 from torchplmix.backends.numba.statistics import Workspace
 from torchplmix.backends.numba.variates import binomial, gamma, uniform
+from torchplmix.backends.seam import JUMP_EVERY
 
 #: Up to this count, one uniform for each ranker is cheaper than binomial splits.
 FEW_RANKERS = 32
-
-# How weights are drawn: for a fixed G, under a mixture of finite mixtures, or a Dirichlet process.
-FIXED, FINITE, PROCESS = range(3)
-
-
-class Chains(NamedTuple):
-    """The state of M chains; chain m has the lanes from ``edges[m]`` up to ``edges[m + 1]``."""
-
-    edges: np.ndarray  # (M + 1,)
-    theta: np.ndarray  # (K + L + 1, C)
-    prior: np.ndarray  # (K + L + 1, C)
-    streams: np.ndarray  # (4, C) a generator for each component
-    label_streams: np.ndarray  # (4, M x LANES) a vector of generators for each chain
-    sizes: np.ndarray  # (1, C) rankers in each component
-    weighting: int  # FIXED, FINITE or PROCESS
-    births: np.ndarray  # (G + 1, G + 1) see `seam.Births`
 
 
 class Record(NamedTuple):
@@ -148,64 +134,17 @@ def _draw_components(program: Program, chains: Chains, work: Workspace) -> None:
                 store(theta, row, lane, gamma(streams, lane, rankers))
 
 
-@inline
-def _occupied(chains: Chains, model: int) -> int:
-    count = 0
-    for g in range(chains.edges[model], chains.edges[model + 1]):
-        count += chains.sizes[0, g] > 0
-    return count
-
-
-@inner
-def _one_uniform(chains: Chains, model: int, work: Workspace) -> float:
-    one = like(work.spare, 1)
-    store(work.spare, 0, 0, uniform(chains.label_streams, model * LANES, one, one > 0))
-    return work.spare[0, 0]
-
-
-@inner
-def _admit_empty(chains: Chains, model: int, work: Workspace) -> None:
-    """Where G is unknown, edit the weights' Dirichlet shapes: only some empty ones take part."""
-    shapes, sizes, admitted = chains.theta[-1], chains.sizes[0], 1
-    if chains.weighting == FINITE:
-        cdf, point, admitted = (
-            chains.births[_occupied(chains, model)],
-            _one_uniform(chains, model, work),
-            0,
-        )
-        while cdf[admitted] < point:
-            admitted += 1
-    for g in range(chains.edges[model], chains.edges[model + 1]):
-        if sizes[g] == 0:
-            shapes[g], admitted = shapes[g] * (admitted > 0), admitted - 1
-        elif chains.weighting == PROCESS:
-            shapes[g] = sizes[g]
-
-
-@inner
-def _break_stick(chains: Chains, model: int, work: Workspace) -> None:
-    """Share the first empty component's weight among all the empty ones."""
-    weights, rest, last = chains.theta[-1], 0.0, -1
-    for g in range(chains.edges[model], chains.edges[model + 1]):
-        if chains.sizes[0, g] == 0:
-            whole, last = rest + weights[g], g
-            rest = whole * _one_uniform(chains, model, work) ** (1 / chains.prior[-1, g])
-            weights[g] = whole - rest
-    if last >= 0:
-        weights[last] += rest
-
-
 @inner
 def _draw_weights(chains: Chains, work: Workspace) -> None:
     theta, last, n_models = chains.theta, len(chains.theta) - 1, len(chains.edges) - 1
     for lane in range(0, theta.shape[1], LANES):
         store(theta, last, lane, load(chains.prior, last, lane) + load(chains.sizes, 0, lane))
     for model in range(n_models if chains.weighting != FIXED else 0):
-        _admit_empty(chains, model, work)
+        unknown.admit_empty(chains, model, work)
     for lane in range(0, theta.shape[1], LANES):
         store(theta, last, lane, gamma(chains.streams, lane, load(theta, last, lane)))
     for model in range(n_models if chains.weighting == PROCESS else 0):
-        _break_stick(chains, model, work)
+        unknown.break_stick(chains, model, work)
 
 
 @inner
@@ -217,7 +156,7 @@ def _note(chains: Chains, record: Record, state: int, slot: int, work: Workspace
         change = deviance - record.moments[model, 0]
         record.moments[model, 0] += change / (state - record.burn_in)
         record.moments[model, 1] += change * (deviance - record.moments[model, 0])
-        record.occupancy[model, _occupied(chains, model)] += 1
+        record.occupancy[model, count_occupied(chains, model)] += 1
         if is_kept:
             record.deviance[slot, model] = deviance
     if is_kept:
@@ -247,4 +186,7 @@ def sample(
         _draw_components(program, chains, work)
         _draw_weights(chains, work)
         statistics.normalise(chains.theta, program.n_items, chains.edges)
+        if chains.weighting == FINITE and state % JUMP_EVERY == 0:
+            for model in range(len(chains.edges) - 1):
+                unknown.jump(program, chains, model, work)
     return slot

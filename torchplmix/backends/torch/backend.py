@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +12,7 @@ from torchplmix.backends.seam import Climb, Job, Parameters, Schedule, Trace
 from torchplmix.backends.torch import em, gibbs
 from torchplmix.backends.torch.batch import Batch, has_few_sets, make_batch, stack
 from torchplmix.backends.torch.state import State
+from torchplmix.backends.torch.unknown import DirichletProcess, FiniteMixtures
 from torchplmix.data.choices import Choices
 
 Outcome = TypeVar("Outcome", Climb, Trace)
@@ -58,7 +58,7 @@ class TorchBackend:
                 progress(share)
 
             with _seeded([job.seed for job in bucket], self._device):
-                record = gibbs.sample(*self._pad(bucket), schedule, self._weighting(bucket), report)
+                record = gibbs.sample(*self._pad(bucket), schedule, self._process(bucket), report)
             return [_trace(*pair) for pair in zip(bucket, _by_dataset(record), strict=True)]
 
         return self._run(run, jobs, schedule.keep, progress)
@@ -139,13 +139,11 @@ class TorchBackend:
             state([job.starts for job in bucket]),
         )
 
-    def _weighting(self, bucket: Sequence[Job]) -> gibbs.Weighting | None:
-        if bucket[0].births is None:
-            return None
-        cdfs = [job.births.cdf for job in bucket if job.births and job.births.cdf is not None]
-        if not cdfs:
-            return gibbs.process_weights
-        return partial(gibbs.finite_weights, stack(cdfs, torch.float64, self._device))
+    def _process(self, bucket: Sequence[Job]) -> FiniteMixtures | DirichletProcess | None:
+        if bucket[0].process != "mfm":
+            return DirichletProcess() if bucket[0].process else None
+        tables = zip(*(job.births for job in bucket if job.births), strict=True)
+        return FiniteMixtures(*(stack(table, torch.float64, self._device) for table in tables))
 
 
 @contextmanager

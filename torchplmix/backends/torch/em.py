@@ -87,9 +87,10 @@ def _extrapolate(start: State, one: State, two: State, longest: Tensor) -> tuple
     x0, x1, x2 = ([floored(part).log() for part in state] for state in (start, one, two))
     r = [b - a for a, b in zip(x0, x1, strict=True)]
     v = [c - 2 * b + a for a, b, c in zip(x0, x1, x2, strict=True)]
-    masses = [two.weights, *(two.weights[..., None] * part for part in one[1:])]
-    speed = _total([(mass + 1e-9) * x**2 for mass, x in zip(masses, r, strict=True)])
-    bend = _total([(mass + 1e-9) * x**2 for mass, x in zip(masses, v, strict=True)])
+    weights = two.weights[..., None]
+    masses = [two.weights + 1e-9, *((weights * part + 1e-9) * (weights > 0) for part in one[1:])]
+    speed = _total([mass * x**2 for mass, x in zip(masses, r, strict=True)])
+    bend = _total([mass * x**2 for mass, x in zip(masses, v, strict=True)])
     step = (speed / floored(bend)).sqrt().clamp(min=1).minimum(longest)
     far = []
     for origin, first, second, part in zip(x0, r, v, two, strict=True):

@@ -1,23 +1,19 @@
 """Run a batch of chains, keeping every summary on the device until the end."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
-import pyro.distributions as dist
 import torch
 from torch import Tensor
 
 from torchplmix._progress import Progress
-from torchplmix.backends.seam import Schedule
+from torchplmix.backends.seam import JUMP_EVERY, Schedule
 from torchplmix.backends.torch.batch import Batch
 from torchplmix.backends.torch.state import State, advance
-from torchplmix.backends.torch.steps import dirichlet, gibbs_sweep
+from torchplmix.backends.torch.steps import gibbs_sweep
+from torchplmix.backends.torch.unknown import DirichletProcess, FiniteMixtures
 
 _SWEEPS_BETWEEN_READS = 50
-
-#: Draws the weights (B, R, G) from the concentrations and the sizes, where G is unknown.
-Weighting = Callable[[Tensor, Tensor], Tensor]
 
 
 class Record(NamedTuple):
@@ -38,7 +34,7 @@ def sample(
     prior: State,
     state: State,
     schedule: Schedule,
-    weighting: Weighting | None,
+    process: FiniteMixtures | DirichletProcess | None,
     progress: Progress,
 ) -> Record:
     """Sweep all chains together."""
@@ -57,8 +53,10 @@ def sample(
 
     for index in range(schedule.n_states):
         following, step = advance(gibbs_sweep, batch, prior, state)
-        if weighting is not None:
-            following = following._replace(weights=weighting(prior.weights, step.sizes))
+        if process is not None:
+            following = following._replace(weights=process.draw_weights(prior.weights, step.sizes))
+        if isinstance(process, FiniteMixtures) and index % JUMP_EVERY == 0:
+            following = following._replace(weights=process.jump(batch, prior.weights, following))
         if index > schedule.burn_in:
             deviance, log_probs = -2 * step.log_likelihood, step.log_probs.double()
             change = deviance - mean
@@ -80,27 +78,3 @@ def sample(
     moments = torch.stack([mean, squares / n], -1)
     pointwise = torch.stack([log_sum - math.log(n), sums / n, square_sums / n], -2)
     return Record._make([*stored, moments, pointwise, occupancy])
-
-
-def finite_weights(cdf: Tensor, concentration: Tensor, sizes: Tensor) -> Tensor:
-    """The telescoping step: draw how many components are empty, then all their weights.
-
-    ``cdf`` (B, G + 1, G + 1) is that of `seam.Births`.
-    """
-    empty = sizes == 0
-    occupied = (~empty).sum(-1, keepdim=True)
-    own_cdf = cdf.gather(1, occupied.expand(-1, -1, cdf.shape[-1]))
-    admitted = (own_cdf < torch.rand_like(own_cdf[..., :1])).sum(-1, keepdim=True)
-    return dirichlet((concentration + sizes) * (~empty | (empty.cumsum(-1) <= admitted)))
-
-
-def process_weights(concentration: Tensor, sizes: Tensor) -> Tensor:
-    """Draw a Dirichlet process's weights; what is unoccupied is broken among the empty ones."""
-    empty = sizes == 0
-    rank = empty.cumsum(-1) * empty
-    weights = dirichlet(sizes + concentration * (rank == 1))
-    alpha = concentration.expand_as(sizes)
-    broken = dist.Beta(torch.ones_like(sizes), alpha, validate_args=False).sample()
-    broken = torch.where(rank == rank.amax(-1, keepdim=True), 1, broken) * empty
-    left = torch.cat([torch.ones_like(broken[..., :1]), (1 - broken[..., :-1]).cumprod(-1)], -1)
-    return torch.where(empty, (weights * empty).sum(-1, keepdim=True) * left * broken, weights)

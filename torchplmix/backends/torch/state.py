@@ -16,6 +16,11 @@ class State(NamedTuple):
     supports: Tensor  # (B, R, G, K)
     lengths: Tensor  # (B, R, G, L)
 
+    @property
+    def modelled_lengths(self) -> Tensor | None:
+        """The length probabilities, or None without a model of length."""
+        return self.lengths if self.lengths.shape[-1] > 1 else None
+
 
 def advance(
     method: Callable[..., Step], batch: Batch, prior: State, state: State
@@ -25,7 +30,7 @@ def advance(
         batch,
         state.weights,
         state.supports,
-        state.lengths if state.lengths.shape[-1] > 1 else None,
+        state.modelled_lengths,
         shape=prior.supports,
         concentration=prior.weights,
         length_concentration=prior.lengths,

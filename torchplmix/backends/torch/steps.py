@@ -53,7 +53,7 @@ def floored(x: Tensor) -> Tensor:
 def normalised(x: Tensor, is_real: Tensor) -> Tensor:
     """Scale the last axis to sum to 1, with positive real entries and zeros for padding."""
     x = floored(x) * is_real
-    return floored(x / x.sum(-1, keepdim=True)) * is_real
+    return floored(x / floored(x.sum(-1, keepdim=True))) * is_real
 
 
 def evaluate(batch: Batch, weights: Tensor, supports: Tensor, lengths: Tensor | None) -> Evidence:
