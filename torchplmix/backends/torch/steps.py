@@ -164,7 +164,8 @@ def _multinomial(counts: Tensor, probabilities: Tensor) -> Tensor:
     left, shares = counts.expand_as(each[0]), []
     for g in range(len(each) - 1, 0, -1):
         split = dist.Binomial(left, each[g] / floored(so_far[g]), validate_args=False)
-        shares.append(split.sample().minimum(left))
+        # On CUDA a draw has been known to fall one outside its range, about once in 1e8.
+        shares.append(split.sample().clamp(min=0).minimum(left))
         left = left - shares[-1]
     return torch.stack([left, *reversed(shares)], -2)
 
