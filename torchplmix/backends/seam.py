@@ -11,6 +11,9 @@ from torchplmix.data.choices import Choices
 #: The least probability kept in each precision. Its reciprocal can be summed over all stages.
 FLOORS = {"float32": 1e-28, "float64": 1e-280}
 
+#: Up to this count, one uniform for each ranker is cheaper than binomial splits.
+FEW_RANKERS = 16
+
 #: A mixture of finite mixtures tries to jump once in this many sweeps. A new component's weight is
 #: proposed as a uniform to the power JUMP_POWER, since small ones are the likeliest to be accepted.
 JUMP_EVERY, JUMP_POWER = 4, 4

@@ -21,10 +21,7 @@ from torchplmix.backends.numba.simd import (
 )
 from torchplmix.backends.numba.statistics import Workspace
 from torchplmix.backends.numba.variates import binomial, gamma, uniform
-from torchplmix.backends.seam import JUMP_EVERY
-
-#: Up to this count, one uniform for each ranker is cheaper than binomial splits.
-FEW_RANKERS = 32
+from torchplmix.backends.seam import FEW_RANKERS, JUMP_EVERY
 
 
 class Record(NamedTuple):

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchplmix.backends.numba.gibbs import FEW_RANKERS
 from torchplmix.backends.numba.program import Program
 from torchplmix.backends.numba.simd import LANES
 from torchplmix.backends.numba.statistics import Workspace
-from torchplmix.backends.seam import Job, Parameters
+from torchplmix.backends.seam import FEW_RANKERS, Job, Parameters
 
 _CACHE_LINE = 64
 

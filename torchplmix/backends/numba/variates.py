@@ -32,6 +32,8 @@ from torchplmix.backends.numba.simd import (
 )
 
 _INVERSION_LIMIT = 30  # the largest binomial mean drawn by counting up from 0
+_LEAST_TERM = 1e-19  # below 2 ** -60, the least first term; it keeps out slow subnormals
+_RECIPROCALS = 1 / np.arange(1, 129)
 
 
 @inline
@@ -103,9 +105,9 @@ def binomial(streams: np.ndarray, lane: int, n: Vector, yes: Vector, no: Vector)
         flip = yes > no  # then count the failures instead
         count, sign = where(flip, count + sign * n, count), where(flip, 0 - sign, sign)
         p = minimum(yes, no) / floored(yes + no)
-        many = n * p > _INVERSION_LIMIT
-        if not any_lane(many):
+        if not any_lane(n * p > _INVERSION_LIMIT):
             break
+        many = n * p > 2  # the vector is split anyway, so help every lane that can gain
         rank = floor(n * p) + 1
         below = gamma(streams, lane, where(many, rank, 0))
         above = gamma(streams, lane, where(many, n + 1 - rank, 0))
@@ -114,13 +116,20 @@ def binomial(streams: np.ndarray, lane: int, n: Vector, yes: Vector, no: Vector)
         count = where(many & passed, count + sign * rank, count)
         n = where(many, where(passed, n - rank, rank - 1), n)
         yes, no = where(passed, p - split, p), where(passed, 1 - p, split - p)
-    odds, mass = p / (1 - p), exp(n * log_complement(p))
-    left, k = uniform(streams, lane, n, n > 0) - mass, 0
-    going = (left > 0) & (n > 0)
-    while any_lane(going):
-        count = where(going, count + sign, count)
-        mass = where(going, mass, 0) * (odds * (n - k) * (1 / (k + 1)))
-        left, k = left - mass, k + 1
-        # Rounding can leave a uniform that no term will use up: stop when terms no longer count.
-        going &= (left > 0) & (n > k) & ((mass > left * 2.0**-10) | (maximum(n * p, 1) > k))
-    return count
+    return count + sign * _invert(uniform(streams, lane, n, n > 0), n, p)
+
+
+@inline
+def _invert(point: Vector, n: Vector, p: Vector) -> Vector:
+    """Return the binomial quantile at ``point``, by adding up the probabilities of 0, 1, 2, ..."""
+    odds, mass = maximum(p / (1 - p), 1e-17), exp(n * log_complement(p))
+    # Rounding can leave a point that no term uses up, so stop where less than 1e-15 is left.
+    most = minimum(n, floor(n * p + 8 * sqrt(n * p)) + 16)
+    left, count, scaled, k = point - mass, like(n, 0), odds * (n + 1), 0
+    while any_lane((left > 0) & (most > k)):
+        for step in range(k, k + 4):
+            count = where(left > 0, count + 1, count)
+            mass = maximum(mass * (scaled * _RECIPROCALS[step] - odds), _LEAST_TERM)
+            left -= mass
+        k += 4
+    return minimum(count, most)

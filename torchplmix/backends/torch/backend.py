@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from torchplmix._progress import Progress
-from torchplmix.backends.seam import Climb, Job, Parameters, Schedule, Trace
+from torchplmix.backends.seam import FEW_RANKERS, Climb, Job, Parameters, Schedule, Trace
 from torchplmix.backends.torch import em, gibbs
 from torchplmix.backends.torch.batch import Batch, has_few_sets, make_batch, stack
 from torchplmix.backends.torch.state import State
@@ -27,7 +27,7 @@ class TorchBackend:
         self._device, self._memory = device, memory
         on_cpu = device.type == "cpu"
         # Padding is worth it while it costs less than one more round of operator calls would.
-        self._most_padding = 1 << (15 if on_cpu else 23)
+        self._most_padding = 1 << (17 if on_cpu else 23)
         self._most_cells = 1 << (19 if on_cpu else 28)  # a CPU is fastest within its cache
 
     def workspace(self, data: Choices, n_components: int, precision: str) -> int:
@@ -174,9 +174,10 @@ def _repeatable(device: torch.device) -> Iterator[None]:
 
 
 def _width(data: Choices) -> int:
-    """Count the columns of a step's tables: items, orderings and sets."""
+    """Count the columns of a step's tables: items, orderings, sets and single rankers."""
     n_sets = data.most_sets if has_few_sets(data) else data.is_stage.size
-    return data.n_items + len(data.counts) + n_sets
+    n_singles = int(data.counts[data.counts <= FEW_RANKERS].sum())
+    return data.n_items + len(data.counts) + n_sets + n_singles // 4
 
 
 def _bytes(datasets: Sequence[Choices], n_columns: int, precision: str, keep: int = 0) -> int:

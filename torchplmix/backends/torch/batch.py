@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchplmix.backends.seam import FEW_RANKERS
 from torchplmix.data.choices import Choices
 
 _MOST_CELLS = 1 << 23  # in one dataset's table of orderings by sets
@@ -124,6 +125,8 @@ class Batch(NamedTuple):
     is_item: Tensor  # (B, K) 0 for padding
     lengths: Tensor  # (B, U) stages, less 1
     rows: Tensor  # (B, rows) the ordering of each of the user's rows, from 1; 0 for padding
+    frequent: Tensor  # (B, F) the counts of the first orderings, which hold all large counts
+    singles: Tensor  # (B, n) for each other ranker, the ordering, from 1; 0 for padding
     sets: Incidence | Stages
 
     def take(self, index: Any) -> "Batch":
@@ -164,11 +167,18 @@ def make_batch(datasets: Sequence[Choices], dtype: torch.dtype, device: torch.de
             is_stage=floats([data.is_stage for data in datasets]).flatten(1),
             rest=floats([data.left_at(slice(None), data.stages) for data in datasets]),
         )
+    n_frequent = max(int((data.counts > FEW_RANKERS).sum()) for data in datasets)
+    singles = [
+        np.repeat(np.arange(len(data.counts))[n_frequent:] + 1, data.counts[n_frequent:])
+        for data in datasets
+    ]
     return Batch(
         counts=floats([data.counts for data in datasets]),
         is_item=floats([np.ones(data.n_items) for data in datasets]),
         lengths=stack([np.maximum(data.stages - 1, 0) for data in datasets], torch.long, device),
         rows=stack([data.of_row + 1 for data in datasets], torch.long, device),
+        frequent=floats([data.counts[:n_frequent] for data in datasets]),
+        singles=stack(singles, torch.long, device),
         sets=sets,
     )
 

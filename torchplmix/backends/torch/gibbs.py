@@ -1,6 +1,5 @@
 """Run a batch of chains, keeping every summary on the device until the end."""
 
-import math
 from typing import NamedTuple
 
 import torch
@@ -47,8 +46,7 @@ def sample(
     stored.append(zeros(schedule.keep))
     slots = {int(kept): slot for slot, kept in enumerate(schedule.kept)}
     mean, squares, occupancy = zeros(), zeros(), zeros(n_components + 1, dtype=torch.long)
-    log_sum, sums, square_sums = (zeros(batch.counts.shape[1]) for _ in range(3))
-    log_sum -= math.inf
+    first, ratios, sums, square_sums = (zeros(batch.counts.shape[1]) for _ in range(4))
     possible = torch.arange(n_components + 1, device=mean.device)
 
     for index in range(schedule.n_states):
@@ -62,7 +60,9 @@ def sample(
             change = deviance - mean
             mean += change / (index - schedule.burn_in)
             squares += change * (deviance - mean)
-            log_sum = torch.logaddexp(log_sum, log_probs)
+            if index == schedule.burn_in + 1:
+                first = log_probs  # the unit in which probabilities are summed
+            ratios += (log_probs - first).clamp(max=650).exp()
             sums += log_probs
             square_sums.addcmul_(log_probs, log_probs)
             occupancy += (step.sizes > 0).sum(-1, keepdim=True) == possible
@@ -76,5 +76,5 @@ def sample(
 
     n = schedule.draws
     moments = torch.stack([mean, squares / n], -1)
-    pointwise = torch.stack([log_sum - math.log(n), sums / n, square_sums / n], -2)
+    pointwise = torch.stack([first + (ratios / n).log(), sums / n, square_sums / n], -2)
     return Record._make([*stored, moments, pointwise, occupancy])

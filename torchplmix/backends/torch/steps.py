@@ -13,6 +13,7 @@ from typing import NamedTuple
 import pyro.distributions as dist
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from torchplmix.backends.seam import FLOORS
 from torchplmix.backends.torch.batch import Batch, beside, gather, scatter
@@ -124,7 +125,7 @@ def gibbs_sweep(
     is_item = beside(batch.is_item, supports)
 
     # 1. Labels z, with the latent times y integrated out.
-    rankers = _multinomial(beside(batch.counts, seen.log_probs), seen.memberships)
+    rankers = _draw_labels(batch, seen.memberships)
     sizes = rankers.sum(-1)
     wins, visits = batch.sets.tally(rankers)
 
@@ -157,17 +158,37 @@ def dirichlet(shapes: Tensor) -> Tensor:
     return draws / draws.sum(-1, keepdim=True)
 
 
+def _draw_labels(batch: Batch, memberships: Tensor) -> Tensor:
+    """Share each ordering's rankers among the components: (B, ..., G, U)."""
+    n_components, n_orderings = memberships.shape[-2:]
+    if n_components == 1:
+        return beside(batch.counts, memberships).expand_as(memberships)
+    n_frequent = batch.frequent.shape[1]
+    frequent = _multinomial(beside(batch.frequent, memberships), memberships[..., :n_frequent])
+
+    # The other rankers are few, and each takes the component in whose share a uniform falls.
+    bounds = list(accumulate(pad(memberships, (1, 0)).unbind(-2)))
+    points = gather(bounds.pop(), batch.singles)
+    points *= torch.rand_like(points)
+    labels = torch.zeros_like(points)
+    for bound in bounds:
+        labels += gather(bound, batch.singles).le_(points)
+    cells = beside(batch.singles, points).add(labels.long(), alpha=n_orderings + 1)
+    tally = points.new_zeros(*points.shape[:-1], n_components * (n_orderings + 1))
+    tally.scatter_add_(-1, cells, points.new_ones(()).expand_as(points))
+    return torch.cat([frequent, tally.unflatten(-1, (n_components, -1))[..., n_frequent + 1 :]], -1)
+
+
 def _multinomial(counts: Tensor, probabilities: Tensor) -> Tensor:
-    """Share ``counts`` (..., U) by ``probabilities`` (..., G, U), in G - 1 binomial splits."""
-    each = probabilities.unbind(-2)
-    so_far = list(accumulate(each))
-    left, shares = counts.expand_as(each[0]), []
-    for g in range(len(each) - 1, 0, -1):
-        split = dist.Binomial(left, each[g] / floored(so_far[g]), validate_args=False)
-        # On CUDA a draw has been known to fall one outside its range, about once in 1e8.
-        shares.append(split.sample().clamp(min=0).minimum(left))
-        left = left - shares[-1]
-    return torch.stack([left, *reversed(shares)], -2)
+    """Share ``counts`` (..., 1, U) by ``probabilities`` (..., G, U), halving the components."""
+    if probabilities.shape[-2] == 1:
+        return counts.expand_as(probabilities)
+    halves = probabilities.chunk(2, -2)
+    first, second = (half.sum(-2, keepdim=True) for half in halves)
+    split = dist.Binomial(counts, first / floored(first + second), validate_args=False)
+    # On CUDA a draw has been known to fall one outside its range, about once in 1e8.
+    share = split.sample().clamp(min=0).minimum(counts)
+    return torch.cat([_multinomial(share, halves[0]), _multinomial(counts - share, halves[1])], -2)
 
 
 def _floor(x: Tensor) -> float:
