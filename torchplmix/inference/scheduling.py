@@ -38,10 +38,8 @@ def plan(
 ) -> Plan:
     """Fill batches in order. Raise `MemoryError` if even one dataset at a time is too much."""
     needs = [_needs(data, settings, device) for data in datasets]
-    results, batch, workspace = (
-        sum(n.results for n in needs),
-        *map(max, list(zip(*needs, strict=True))[1:]),
-    )
+    results = sum(own.results for own in needs)
+    batch, workspace = max(own.batch for own in needs), max(own.workspace for own in needs)
     spare = memory - results - batch - workspace
     if spare < 0:
         advice = "keep, chains or the number of datasets in one call"
@@ -83,9 +81,8 @@ def _needs(data: Rankings, settings: Settings, device: torch.device) -> Needs:
     per_component = 1 + data.n_items + (data.n_items - 1 if settings.has_lengths else 1)
     precision = settings.precision(data.n_rankers)
     n_stored = settings.chains * settings.keep
-    draws = n_stored * (
-        n_components * (per_component + 1) * np.dtype(precision).itemsize + 8 * n_models
-    )
+    numbers = n_components * (per_component + 1)
+    draws = n_stored * (numbers * np.dtype(precision).itemsize + 8 * n_models)
     starts = 6 * 8 * settings.n_starts * n_components * per_component
     pointwise = 8 * 8 * settings.chains * n_models * data.n_distinct if settings.draws else 0
     return Needs(

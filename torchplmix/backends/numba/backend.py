@@ -40,14 +40,15 @@ class NumbaBackend:
     ) -> list[Climb]:
         """Run accelerated EM until a cycle gains less than ``tolerance``, or ``cycles`` end."""
         groups, tasks, results = self._group(jobs), [], {}
-        shares = -(-self._n_threads // len(groups))
+        # With fewer datasets than threads, cut each one's packs into parts: they end unevenly.
+        n_parts = 1 if len(groups) >= self._n_threads else 4 * self._n_threads
         states = []
         for _, program, packs in groups:
             statuses = np.zeros((len(packs.thetas), 6, packs.thetas.shape[-1]))
             statuses[:, em.OBJECTIVE], statuses[:, em.CYCLES_LEFT] = -np.inf, cycles
             statuses[:, em.LONGEST_STEP], statuses[:, em.RUNNING] = 4, 1
             states.append(statuses)
-            for own in np.array_split(np.arange(len(statuses)), min(4 * shares - 3, len(statuses))):
+            for own in np.array_split(np.arange(len(statuses)), min(n_parts, len(statuses))):
                 part = slice(own[0], own[-1] + 1)
                 tasks.append(partial(_climb, program, packs, statuses, part, tolerance))
         self._run(tasks, jobs, progress)
@@ -160,9 +161,8 @@ def _sample(
         births=shared.births or Births(np.empty((0, 0)), np.empty(0)),
     )
     for job, _, chain, model, lanes in own:
-        seeds = np.random.SeedSequence([job.seed, int(chain)]).generate_state(
-            4 * (LANES + len(lanes))
-        )
+        entropy = np.random.SeedSequence([job.seed, int(chain)])
+        seeds = entropy.generate_state(4 * (LANES + len(lanes)))
         labels, components = np.split(seeds.reshape(4, -1), [LANES], axis=1)
         chains.label_streams[:, model * LANES : (model + 1) * LANES] = labels
         chains.streams[:, lanes] = components
