@@ -9,6 +9,7 @@ import threading
 import time
 
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 
@@ -209,7 +210,14 @@ def test_bad_starts_are_refused(two_groups, options, message):
 
 @pytest.mark.parametrize(
     "options",
-    [{"shape": 0}, {"shape": [1, -1]}, {"rate": -1}, {"concentration": np.nan}, {"shape": "one"}],
+    [
+        {"shape": 0},
+        {"shape": [1, -1]},
+        {"rate": -1},
+        {"concentration": np.nan},
+        {"shape": "one"},
+        {"shape": pd.Series({"tea": 2})},
+    ],
 )
 def test_bad_priors_are_refused(options):
     with pytest.raises(ValueError, match=f"the prior's {next(iter(options))}"):

@@ -180,11 +180,8 @@ def _run(
     progress: bool | None,
 ) -> Fit:
     requests = [Request(*pair) for pair in zip(data.values(), inits, strict=True)]
-    team.agree(
-        repr((settings, [(own._fingerprint, init) for own, init in requests]))
-        if team.size > 1
-        else ""
-    )
+    if team.size > 1:
+        team.agree(repr((settings, [(own._fingerprint, init) for own, init in requests])))
     budget = hardware.memory_budget(memory)
     scheduling.plan(list(data.values()), settings, device, budget)
     for key, own in data.items():

@@ -2,6 +2,7 @@
 
 Parameters are plain tensors with the B datasets on their first axis, then any axes of your own:
 ``weights`` (B, ..., G) and ``supports`` (B, ..., G, K), in the batch's dtype and on its device.
+Both must be non-negative (they are not logits), which is not checked, and may be on any scale.
 """
 
 from collections.abc import Sequence

@@ -77,6 +77,7 @@ def test_every_kind_of_fit_is_printed_saved_and_shown(run, options, expected):
         ("fit drinks.soi --components 2 --save nowhere/fit", 1, "folder does not exist"),
         ("fit drinks.soi --components 2 --memory 1kB", 1, "needs about"),
         ("fit drinks.soi --components 2 --device cuda:99", 1, "not available"),
+        ("fit drinks.soi --components 2 --report ./drinks.soi", 1, "would overwrite"),
         ("show drinks.soi", 1, "not a saved fit"),
         ("study --censoring D", 2, "not A, B, C"),
     ],

@@ -170,3 +170,10 @@ def test_a_prior_on_the_number_of_components_is_used(two_groups):
     sharp = stats.binom.pmf(np.arange(6), 5, 1 - 1e-9)
     fit = plm.fit(two_groups, plm.Unknown(most=6, probabilities=sharp), **QUICK)
     assert fit.select().item() == 6
+
+
+def test_too_few_draws_are_not_passed_over(two_groups):
+    with pytest.warns(plm.ConvergenceWarning, match="from 1 draw are unreliable"):
+        fit = plm.fit(two_groups, [1, 2], draws=1, burn_in=0)
+    with pytest.warns(plm.ConvergenceWarning, match="LOO is unreliable"):
+        fit.select("LOO")

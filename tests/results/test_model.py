@@ -121,3 +121,21 @@ def test_names_stay_text():
         assert all(char.isprintable() or char == "\n" for char in repr(shown))
         assert "<script" not in shown._repr_html_()
         assert "<b>" not in shown._repr_html_()
+
+
+def test_rows_that_can_be_read_in_two_ways_are_refused():
+    data = plm.Rankings.from_orderings([[1, 2, 3], [1, 3, 2], [2, 1, 3], [3, 1, 2]], base=1)
+    model = plm.fit_map(data, 1).best()
+    expected = model.log_prob()[:1]
+    for rows in (
+        [["1", "2"]],
+        torch.tensor([[0, 1]]),
+        plm.Rankings.from_orderings([[1, 2]], base=1),
+    ):
+        torch.testing.assert_close(model.log_prob(rows), expected)
+    assert model.next_item(torch.tensor([0])).index.tolist() == ["2", "3"]
+    for call in (lambda: model.log_prob([[1, 2]]), lambda: model.next_item([1])):
+        with pytest.raises(ValueError, match="names or positions"):
+            call()
+    with pytest.raises(ValueError, match="ranks or orderings"):
+        model.membership(data.to_frame())

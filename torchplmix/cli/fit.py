@@ -4,6 +4,7 @@ import argparse
 import json
 import math
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -54,7 +55,7 @@ def register(commands: Any) -> None:
     parser = commands.add_parser("show", help="print a saved fit")
     parser.add_argument("file", metavar="FILE", help="a fit saved by --save or Fit.save")
     _add_output_options(parser)
-    parser.set_defaults(run=lambda args: _show(load(args.file), args))
+    parser.set_defaults(run=_show_saved)
 
 
 def _add_output_options(parser: argparse.ArgumentParser) -> None:
@@ -68,10 +69,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> None:
 
 def _fit(args: argparse.Namespace) -> None:
     _refuse_unused(args)
-    for path in given(args, "save", "report").values():
-        check_writable(path)
-    if args.report:
-        require("matplotlib", "plot")
+    _check_outputs(args, args.files)
     options, components = sampling_options(args) | given(args, "lengths"), args.components
     if isinstance(components, str):
         components = Unknown(components, **given(args, "most"))
@@ -87,6 +85,23 @@ def _fit(args: argparse.Namespace) -> None:
         if args.save:
             fitted.save(args.save)
         _show(fitted, args)
+
+
+def _show_saved(args: argparse.Namespace) -> None:
+    _check_outputs(args, [args.file])
+    _show(load(args.file), args)
+
+
+def _check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
+    """Refuse, before any work, a file that cannot be written or would replace another of ours."""
+    taken = {Path(path).resolve() for path in inputs}
+    for name, path in given(args, "save", "report").items():
+        check_writable(path)
+        if Path(path).resolve() in taken:
+            raise ValueError(f"{flag(name)} would overwrite {path!r}, which this command uses")
+        taken.add(Path(path).resolve())
+    if args.report:
+        require("matplotlib", "plot")
 
 
 def _refuse_unused(args: argparse.Namespace) -> None:

@@ -71,8 +71,11 @@ def encode_ranks(ranks: Any, items: Iterable[Any] | None) -> tuple[np.ndarray, N
             names = columns
         elif set(names) <= set(columns) and len(names) == len(columns):
             ranks = ranks.iloc[:, pd.Index(columns).get_indexer(names)]
-        elif set(names) & set(columns) and not isinstance(ranks.columns, pd.RangeIndex):
-            raise ValueError("items must reorder all of the frame's columns or rename them all")
+        elif _moves_a_name(names, columns) and not isinstance(ranks.columns, pd.RangeIndex):
+            raise ValueError(
+                "items must reorder all of the frame's columns, spelt as they are, "
+                "or rename them all"
+            )
     cells = _table(ranks, "ranks", ragged=False)
     size = cells.shape[1]
     named = names is not None
@@ -163,6 +166,12 @@ def _labels(items: Any) -> list[Any]:
     if isinstance(items, str | Set) or not isinstance(items, Iterable):
         raise ValueError(f"items must be a list of names, not a {type(items).__name__}")
     return list(untensored(items))
+
+
+def _moves_a_name(names: Names, columns: Names) -> bool:
+    """Whether renaming by position would give one column the name of another, in any case."""
+    new, old = ([name.strip().casefold() for name in each] for each in (names, columns))
+    return new != old and not set(new).isdisjoint(old)
 
 
 def _name(label: Any) -> str:

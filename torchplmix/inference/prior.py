@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from torchplmix._arguments import real_array
 from torchplmix.backends.seam import Parameters
@@ -40,6 +41,11 @@ class Prior:
 
     def __post_init__(self) -> None:
         for field in fields(self):
+            if isinstance(getattr(self, field.name), pd.Series | pd.DataFrame):
+                raise ValueError(
+                    f"the prior's {field.name} goes by position, not by label: put it in the "
+                    "order of data.items, and pass its .to_numpy()"
+                )
             name, values = (
                 field.name,
                 real_array(f"the prior's {field.name}", getattr(self, field.name)),

@@ -46,10 +46,11 @@ def look_up(labels: list[str], items: tuple[str, ...] | None, padded: bool) -> L
     fillers |= {key: EMPTY for key in keys if is_missing(key) and (items or (numeric and padded))}
     fillers |= {key: EMPTY for key in keys if key in _PADDING and numeric and padded}
 
-    problems = {}
+    problems, doubtful = {}, []
     if items is None:
         items = tuple(sorted(set(keys) - {"", *fillers}, key=_natural))
         problems = _suspicious([key for key in keys if key and key not in fillers])
+        doubtful = list(filter(is_missing, items))
     index = _index(items, keys)
     if numeric and not any(integer(item) is not None for item in items):
         index = {str(i + 1): i for i in range(len(items))}
@@ -61,6 +62,11 @@ def look_up(labels: list[str], items: tuple[str, ...] | None, padded: bool) -> L
     notes = []
     if empty := [key for key in fillers if meaning[key] == EMPTY]:
         notes.append(f"{listing(map(repr, empty))} read as empty")
+    if doubtful:
+        notes.append(
+            f"{listing(map(repr, doubtful))} read as an item; if it marks an empty rank, "
+            f"list the others in {option('items')}"
+        )
     named = items != tuple(str(i + 1) for i in range(len(items)))
     codes = np.array([meaning.get(key, EMPTY) for key in keys], np.int32)
     return Lookup(items, codes, problems, named, notes)

@@ -100,13 +100,16 @@ def _read_ranks(table: Table, plan: Plan, items: Items) -> _Found:
             f"{option('items')} has {plural(len(items), 'name')} for "
             f"{plural(len(plan.columns), 'column')} of ranks"
         )
-    columns = plan.columns
+    columns, folded = plan.columns, set(map(fold, plan.names))
     if set(items) == set(plan.names):
         columns = [plan.columns[plan.names.index(item)] for item in items]
     elif any(
-        item != name and item in plan.names for item, name in zip(items, plan.names, strict=True)
+        fold(item) != fold(name) and fold(item) in folded
+        for item, name in zip(items, plan.names, strict=True)
     ):
-        raise ValueError(f"{option('items')} must reorder all of the columns, or rename them")
+        raise ValueError(
+            f"{option('items')} must reorder all of the columns, spelt as they are, or rename them"
+        )
     ranks = _ranks(table, columns, np.arange(len(table.places)))
     ballot, item = np.nonzero(ranks)
     named = items != tuple(str(i + 1) for i in range(len(items)))

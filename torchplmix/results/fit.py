@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
+from warnings import warn
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,8 @@ from torchplmix.results.estimates import MapEstimate, Posterior, storage_device
 from torchplmix.results.model import Model
 
 __all__ = ["Fit", "load"]
+
+_MOST_PARETO_K = 0.7
 
 
 class Fit:
@@ -94,8 +97,11 @@ class Fit:
             one_of("criterion", criterion, (*PAPER, "WAIC", "LOO"))
             if criterion != "BIC" and not self._settings.draws:
                 raise ValueError(f"{criterion} needs posterior draws: use fit, or choose by BIC")
-            values = self.criteria(loo=criterion == "LOO")[criterion].to_numpy()
-            sizes = self._settings.sizes
+            table = self.criteria(loo=criterion == "LOO")
+            if criterion == "LOO" and table["pareto_k"].max() > _MOST_PARETO_K:
+                text = f"LOO is unreliable: a Pareto k is above {_MOST_PARETO_K}; see Model.loo."
+                warn(text, warnings.ConvergenceWarning, stacklevel=2)
+            values, sizes = table[criterion].to_numpy(), self._settings.sizes
             chosen = [sizes[i] for i in values.reshape(-1, len(sizes)).argmin(1)]
         return pd.Series(chosen, self._keys(self.datasets), name="n_components")
 

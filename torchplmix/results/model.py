@@ -13,6 +13,7 @@ from scipy.special import logsumexp
 from torch import Tensor
 
 from torchplmix._arguments import one_of, whole_number
+from torchplmix._text import listing
 from torchplmix.backends.seam import Parameters
 from torchplmix.data.choices import Choices
 from torchplmix.data.rankings import Rankings
@@ -93,8 +94,8 @@ class Model:
     def membership(self, data: Any = None, *, posterior: bool = False) -> Tensor:
         """Return the probability (rows, G) that each row comes from each component.
 
-        ``data`` is a `Rankings`, or what `Rankings.from_orderings` takes; by default, the fitted
-        data. The probabilities are at the MAP, or with ``posterior`` their mean over the draws.
+        ``data`` is a `Rankings`, or rows of names, or of item numbers from 0; by default, the
+        fitted data. The probabilities are at the MAP, or with ``posterior`` their mean over the draws.
         """
         choices = self._choices(data)
         draws = estimates.pooled(self._labelled[0]) if posterior else self._mode_as_draw
@@ -112,7 +113,7 @@ class Model:
         return self._tensor(np.concatenate(blocks)[choices.of_row] - math.log(len(draws.weights)))
 
     def distribution(self) -> PlackettLuceMixture:
-        """Return the mixture at the MAP."""
+        """Return the mixture of orderings at the MAP, without any model of their length."""
         return PlackettLuceMixture(self.map.weights, self.map.supports.log())
 
     def check(self, *, seed: int = 0) -> pd.Series:
@@ -159,7 +160,8 @@ class Model:
 
     def next_item(self, prefix: Sequence[Any], *, interval: float = 0.95) -> pd.DataFrame:
         """Tabulate the probability that each other item follows ``prefix``, names or numbers."""
-        listed = self._rankings([prefix])._orderings[0].tolist() if len(prefix) else []
+        rows = prefix[None] if isinstance(prefix, Tensor) else [prefix]
+        listed = self._rankings(rows)._orderings[0].tolist() if len(prefix) else []
         index = pd.Index(self.items, name="item")
         table = self._predict(lambda w, p: prediction.next_item(w, p, listed), index, interval)
         return table.drop(index[listed])
@@ -227,6 +229,16 @@ class Model:
     def _rankings(self, data: Any) -> Rankings:
         if isinstance(data, Rankings):
             return data._on_items(self.items)
+        if isinstance(data, pd.DataFrame):
+            raise ValueError(
+                "a frame can hold ranks or orderings: say which, with Rankings.from_ranks or "
+                "Rankings.from_orderings"
+            )
+        if _could_be_names_or_positions(data, self.items):
+            raise ValueError(
+                f"this model's items are named by numbers ({listing(self.items)}), so numbers "
+                "could be names or positions: pass names as strings, or positions from 0 as a tensor"
+            )
         return Rankings.from_orderings(data, items=self.items, unranked=self.data.unranked)
 
     def _choices(self, data: Any) -> Choices:
@@ -249,3 +261,12 @@ class Model:
             draws = thinned(self._draws, max(100, _PREDICTED_CELLS // len(index)))
             columns |= estimates.describe(apply(draws), interval)
         return pd.DataFrame(columns, index)
+
+
+def _could_be_names_or_positions(rows: Any, items: tuple[str, ...]) -> bool:
+    """Whether plain rows of numbers are ambiguous. A tensor always holds positions."""
+    is_renumbered = all(map(str.isdecimal, items)) and items != tuple(map(str, range(len(items))))
+    if isinstance(rows, Tensor) or not is_renumbered:
+        return False
+    cells = pd.DataFrame(rows).to_numpy().ravel()
+    return not any(isinstance(cell, str) for cell in cells)

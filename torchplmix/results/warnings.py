@@ -16,6 +16,7 @@ __all__ = ["ConvergenceWarning", "DataWarning"]
 _MOST_RHAT = 1.05
 _MOST_SPLIT_RHAT, _FEWEST_TO_SPLIT = 1.1, 500  # the halves of one chain are a noisier test
 _MOST_RISK = 0.01
+_FEWEST_DRAWS = 100
 
 
 class DataWarning(UserWarning):
@@ -82,7 +83,6 @@ def invariants(sample: Sample) -> np.ndarray:
 
 def convergence_doubts(models: Sequence[Model], settings: Settings) -> str:
     """Say which models may not have converged; an empty string if none."""
-    several = len({model.dataset for model in models}) > 1
     parts = "Chains" if settings.chains > 1 else "The two halves of the chain"
     tests = {
         "EM did not converge for {}; raise max_iterations.": lambda m: not m._result.mode.converged,
@@ -92,19 +92,23 @@ def convergence_doubts(models: Sequence[Model], settings: Settings) -> str:
         f"{parts} disagree for {{}}; raise burn_in and draws.": _disagree,
         "The number of components comes near its limit for {}; raise most.": _is_cramped,
     }
-    doubts = []
-    for text, test in tests.items():
-        if faulty := list(filter(test, models)):
-            if several:
-                names = listing(
-                    (f"dataset {m.dataset!r} at G = {m.n_components}" for m in faulty), 3
-                )
-                doubts.append(
-                    text.format(f"{len(faulty):,} of {plural(len(models), 'model')} ({names})")
-                )
-            else:
-                doubts.append(text.format(f"G = {listing((m.n_components for m in faulty), 12)}"))
+    doubts = [
+        text.format(_named(faulty, models))
+        for text, test in tests.items()
+        if (faulty := list(filter(test, models)))
+    ]
+    if 0 < (total := settings.chains * settings.draws) < _FEWEST_DRAWS:
+        doubts.append(f"Criteria and intervals from {plural(total, 'draw')} are unreliable.")
     return " ".join(doubts)
+
+
+def _named(faulty: Sequence[Model], models: Sequence[Model]) -> str:
+    """Name a few of the faulty models, by dataset and G as far as those vary."""
+    has_sizes = not models[0]._settings.unknown
+    if len({model.dataset for model in models}) == 1:
+        return f"G = {listing((m.n_components for m in faulty), 12)}" if has_sizes else "this fit"
+    names = (f"dataset {m.dataset!r}" + f" at G = {m.n_components}" * has_sizes for m in faulty)
+    return f"{len(faulty):,} of {plural(len(models), 'model')} ({listing(names, 3)})"
 
 
 def _disagree(model: Model) -> bool:

@@ -37,6 +37,7 @@ def climb(
     for count in range(cycles + 1):
         is_last = count == cycles
         ascent = cycle(batch, prior, ascent, tolerance, is_last)
+        progress(0)  # shows that the work is alive
         if is_last or (count + 1) % _CYCLES_BETWEEN_READS == 0:
             for whole, part in zip(result, ascent, strict=True):
                 whole[places] = part

@@ -49,6 +49,7 @@ def sample(
     first, ratios, sums, square_sums = (zeros(batch.counts.shape[1]) for _ in range(4))
     possible = torch.arange(n_components + 1, device=mean.device)
 
+    stride = 1 if mean.device.type == "cpu" else _SWEEPS_BETWEEN_READS
     for index in range(schedule.n_states):
         following, step = advance(gibbs_sweep, batch, prior, state)
         if process is not None:
@@ -70,9 +71,9 @@ def sample(
                 for store, value in zip(stored, (*state, step.sizes, deviance), strict=True):
                     store[:, :, slots[index]] = value
         state = following
-        if (index + 1) % _SWEEPS_BETWEEN_READS == 0:
-            progress(_SWEEPS_BETWEEN_READS / schedule.n_states)
-    progress(schedule.n_states % _SWEEPS_BETWEEN_READS / schedule.n_states)
+        if (index + 1) % stride == 0:
+            progress(stride / schedule.n_states)
+    progress(schedule.n_states % stride / schedule.n_states)
 
     n = schedule.draws
     moments = torch.stack([mean, squares / n], -1)

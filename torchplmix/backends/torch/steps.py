@@ -65,6 +65,7 @@ def evaluate(batch: Batch, weights: Tensor, supports: Tensor, lengths: Tensor | 
     scores = batch.sets.log_probs(supports.log(), set_supports.log())
     if lengths is not None:
         scores = scores + gather(floored(lengths).log(), batch.lengths)
+    weights = weights / weights.sum(-1, keepdim=True)
     scores = scores + torch.where(weights > 0, floored(weights).log(), -math.inf)[..., None]
     peak = scores.detach().amax(-2, keepdim=True)
     # The floor keeps out subnormal numbers, which are very slow on a CPU.
