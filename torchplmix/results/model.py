@@ -94,8 +94,8 @@ class Model:
     def membership(self, data: Any = None, *, posterior: bool = False) -> Tensor:
         """Return the probability (rows, G) that each row comes from each component.
 
-        ``data`` is a `Rankings`, or rows of names, or of item numbers from 0; by default, the
-        fitted data. The probabilities are at the MAP, or with ``posterior`` their mean over the draws.
+        ``data`` is a `Rankings`, or rows of names or of positions from 0; by default, the fitted
+        data. The probabilities are at the MAP, or with ``posterior`` their mean over the draws.
         """
         choices = self._choices(data)
         draws = estimates.pooled(self._labelled[0]) if posterior else self._mode_as_draw
@@ -237,7 +237,7 @@ class Model:
         if _could_be_names_or_positions(data, self.items):
             raise ValueError(
                 f"this model's items are named by numbers ({listing(self.items)}), so numbers "
-                "could be names or positions: pass names as strings, or positions from 0 as a tensor"
+                "could be names or positions: pass names as strings, or a tensor of positions"
             )
         return Rankings.from_orderings(data, items=self.items, unranked=self.data.unranked)
 
