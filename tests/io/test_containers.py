@@ -62,7 +62,7 @@ def test_r_objects(tmp_path, rows):
 
 
 @pytest.mark.parametrize("name", ["x.xlsx", "x.RData"])
-@pytest.mark.parametrize("content", [b"", b"<html>", gzip.compress(b"RDX3\nX\n")[:-4]])
+@pytest.mark.parametrize("content", [b"", b"<html>", gzip.compress(b"RDX3\nX\n", mtime=0)[:-4]])
 def test_damaged_files(read, name, content):
     with pytest.raises(ValueError, match="cannot be read as"):
         read(content, name)
