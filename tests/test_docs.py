@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import matplotlib
+import pyro
 import pytest
 
 import torchplmix as plm
@@ -22,8 +23,10 @@ def blocks(page):
 
 
 @pytest.fixture(autouse=True)
-def empty_folder(tmp_path, monkeypatch):
+def clean_slate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    with pyro.get_param_store().scope():
+        yield
 
 
 @pytest.mark.parametrize("page", [*filter(blocks, PAGES)], ids=lambda page: page.name)

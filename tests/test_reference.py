@@ -5,8 +5,11 @@ import numpy as np
 import pytest
 import rdata
 import torch
+from scipy.optimize import minimize
+from scipy.special import softmax
 
 import torchplmix as plm
+from tests import oracle
 
 BEST = {
     "carconf": [-2639.182, -2622.942, -2615.539, -2608.913, -2603.999, -2599.707],
@@ -33,14 +36,36 @@ def test_likelihood_and_memberships_match_plmix(plmix, sample):
 
 @pytest.mark.parametrize("which", [0, 1])
 def test_em_converges_to_the_modes_of_plmix(plmix, sample, engine, which):
+    """PLMIX's EM ignores the concentration, so its modes are those for a concentration of 1."""
     mode = plmix["modes"][which]
-    prior = plm.Prior(mode["shape"], mode["rate"], mode["concentration"])
+    scores = oracle.scores(sample, np.array(mode["weights"]), np.array(mode["supports"]))
+    np.testing.assert_allclose(softmax(scores, axis=1).mean(0), mode["weights"], atol=1e-10)
+
+    prior = plm.Prior(mode["shape"], mode["rate"], concentration=1)
     init = plmix["weights"], plmix["supports"]
     found = plm.fit_map(sample, prior=prior, init=init, **engine).model(2).to("cpu").map
     order = np.argsort(mode["weights"])[::-1]
     np.testing.assert_allclose(found.weights, np.array(mode["weights"])[order], atol=1e-4)
     np.testing.assert_allclose(found.supports, np.array(mode["supports"])[order], atol=1e-4)
     assert found.log_likelihood == pytest.approx(mode["log_likelihood"], abs=1e-4)
+
+
+def test_em_heeds_the_concentration_as_the_paper_does(plmix, sample, engine):
+    def unpack(x):
+        return softmax(x[:2]), softmax(x[2:].reshape(2, 5), axis=1)
+
+    def loss(x):
+        weights, supports = unpack(x)
+        log_prior = (3 - 1) * np.log(weights).sum() + (2 - 1) * np.log(supports).sum()
+        return -oracle.log_likelihood(sample, weights, supports) - log_prior
+
+    init = plmix["weights"], plmix["supports"]
+    weights, supports = unpack(minimize(loss, np.log(np.append(*init))).x)
+    prior = plm.Prior(shape=2, rate=1, concentration=3)
+    found = plm.fit_map(sample, prior=prior, init=init, **engine).model(2).to("cpu").map
+    order = np.argsort(-weights)
+    np.testing.assert_allclose(found.weights, weights[order], atol=1e-4)
+    np.testing.assert_allclose(found.supports, supports[order], atol=1e-4)
 
 
 def test_one_component_matches_choix(engine):
