@@ -258,8 +258,6 @@ def power_of_two(typing: Any, n: Any) -> Any:
 @intrinsic
 def transpose(typing: Any, array: Any, row: Any, column: Any) -> Any:
     """Transpose, in place, the `LANES` x `LANES` block whose corner is ``array[row, column]``."""
-    half = LANES // 2
-    zips = [[start + i // 2 + i % 2 * LANES for i in range(LANES)] for start in (0, half)]
 
     def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         data, top, left = arguments
@@ -268,11 +266,13 @@ def transpose(typing: Any, array: Any, row: Any, column: Any) -> Any:
             for i in range(LANES)
         ]
         rows = [builder.load(address, align=4) for address in addresses]
-        for _ in range(half.bit_length()):
+        for bit in (1 << power for power in range(LANES.bit_length() - 1)):
+            # Swap the off-diagonal squares of this size. Only the largest cross registers.
+            upper = [j + (LANES - bit) * (j & bit > 0) for j in range(LANES)]
+            orders = _constant(_INDEX, upper), _constant(_INDEX, [j + bit for j in upper])
             rows = [
-                builder.shuffle_vector(rows[i], rows[i + half], _constant(_INDEX, order))
-                for i in range(half)
-                for order in zips
+                builder.shuffle_vector(rows[i & ~bit], rows[i | bit], orders[i & bit > 0])
+                for i in range(LANES)
             ]
         for values, address in zip(rows, addresses, strict=True):
             builder.store(values, address, align=4)

@@ -63,32 +63,68 @@ def gamma(streams: np.ndarray, lane: int, shape: Vector) -> Vector:
     positive = shape > 0
     small = positive & (shape < 1)
     todo = small | (shape > 1)
-    threshold = log(uniform(streams, lane, shape, positive))
-    draw = where(positive, 0 - threshold, 0)  # final where the shape is 1
-    if not any_lane(todo):
-        return draw
+    point, draw = uniform(streams, lane, shape, positive), like(shape, 0)
+    if any_lane(positive ^ todo):  # shape 1
+        draw = where(positive, 0 - log(point), 0)
     d = where(shape < 1, shape + 1, shape) - 1 / 3
-    c = 1 / sqrt(9 * d)
-    while True:
-        radius = sqrt(-2 * log(uniform(streams, lane, shape, todo)))
-        y = c * radius * sine((uniform(streams, lane, shape, todo) - 0.5) * math.pi)
-        root, square = 1 + y, y * y
-        # Their log acceptance ratio is 3 d times the remainder of log(1 + y) after three terms.
-        # Written so, it does not cancel at large shapes.
-        remainder = where(
-            absolute(y) < 0.03,
-            square * square * (-1 / 4 + y * (1 / 5 + y * (-1 / 6 + y * (1 / 7)))),
-            log(floored(root)) - y + square * (1 / 2 - y * (1 / 3)),
-        )
-        accepted = todo & (root > 0) & (threshold < 3 * d * remainder)
-        draw = where(accepted, d * root * root * root, draw)
+    while any_lane(todo):
+        radius = sqrt(-2 / (9 * d) * log(uniform(streams, lane, shape, todo)))
+        y = radius * sine((uniform(streams, lane, shape, todo) - 0.5) * math.pi)
+        accepted = todo & (1 - point > _risk(d, y))
+        if any_lane(todo ^ accepted):
+            accepted |= todo & (log(point) < _log_acceptance(d, y))
+        draw = where(accepted, d * (1 + y) * (1 + y) * (1 + y), draw)
         todo ^= accepted
-        if not any_lane(todo):
-            break
-        threshold = log(uniform(streams, lane, shape, todo))
+        if any_lane(todo):
+            point = uniform(streams, lane, shape, todo)
     if any_lane(small):
         shrink = exp(log(uniform(streams, lane, shape, small)) / floored(shape))
         draw = where(small, draw * shrink, draw)
+    return draw
+
+
+@inline
+def _log_acceptance(d: Vector, y: Vector) -> Vector:
+    """Return the log chance of accepting the proposal d (1 + y) ** 3.
+
+    It is 3 d times the remainder of log(1 + y) after three terms. Written so, it does not cancel at
+    large shapes.
+    """
+    square = y * y
+    remainder = where(
+        absolute(y) < 0.03,
+        square * square * (-1 / 4 + y * (1 / 5 + y * (-1 / 6 + y * (1 / 7)))),
+        log(floored(1 + y)) - y + square * (1 / 2 - y * (1 / 3)),
+    )
+    return where(y > -1, 3 * d * remainder, -np.inf)
+
+
+@inline
+def _risk(d: Vector, y: Vector) -> Vector:
+    """Bound the chance of rejecting it, by Taylor's theorem. This mostly spares the logarithms."""
+    return where(y > -0.5, 0.75 * d * (y * y) * (y * y) * maximum(1 - 2 * y, 1), 1)
+
+
+@inline
+def _beta(streams: np.ndarray, lane: int, a: Vector, b: Vector, todo: Vector) -> Vector:
+    """Draw Beta(a, b) with a, b > 1 in the lanes to do, and leave 0 in the others.
+
+    Its two gamma variates share a pair of normals, and are accepted or rejected together.
+    """
+    d, e, draw = a - 1 / 3, b - 1 / 3, like(a, 0)
+    while any_lane(todo):
+        square = -2 / 9 * log(uniform(streams, lane, a, todo))
+        turn = 2 * uniform(streams, lane, a, todo) - 1
+        cos = sine((0.5 - absolute(turn)) * math.pi)
+        sin = sine(minimum(absolute(turn), 1 - absolute(turn)) * math.pi)
+        y, z = sqrt(square / d) * cos, sqrt(square / e) * where(turn < 0, 0 - sin, sin)
+        point = uniform(streams, lane, a, todo)
+        accepted = todo & (1 - point > _risk(d, y) + _risk(e, z))
+        if any_lane(todo ^ accepted):
+            accepted |= todo & (log(point) < _log_acceptance(d, y) + _log_acceptance(e, z))
+        first, second = d * (1 + y) * (1 + y) * (1 + y), e * (1 + z) * (1 + z) * (1 + z)
+        draw = where(accepted, first / (first + second), draw)
+        todo ^= accepted
     return draw
 
 
@@ -109,9 +145,7 @@ def binomial(streams: np.ndarray, lane: int, n: Vector, yes: Vector, no: Vector)
             break
         many = n * p > 2  # the vector is split anyway, so help every lane that can gain
         rank = floor(n * p) + 1
-        below = gamma(streams, lane, where(many, rank, 0))
-        above = gamma(streams, lane, where(many, n + 1 - rank, 0))
-        split = below / floored(below + above)
+        split = _beta(streams, lane, rank, n + 1 - rank, many)
         passed = split <= p  # also true, with a split of 0, in the lanes that wait
         count = where(many & passed, count + sign * rank, count)
         n = where(many, where(passed, n - rank, rank - 1), n)

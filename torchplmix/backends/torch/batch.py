@@ -64,8 +64,7 @@ class Incidence(NamedTuple):
     """For few items: the S distinct choice sets, and 0/1 matrices."""
 
     members: Tensor  # (B, S, K) the paper's delta, by set
-    wins: Tensor  # (B, K, U) the paper's u
-    visits: Tensor  # (B, S, U)
+    uses: Tensor  # (B, K + S, U) the items that each ordering chooses, the paper's u; then its sets
 
     def set_supports(self, supports: Tensor) -> Tensor:
         """Sum the supports (..., K) in each set: (..., S)."""
@@ -73,11 +72,12 @@ class Incidence(NamedTuple):
 
     def log_probs(self, log_supports: Tensor, log_set_supports: Tensor) -> Tensor:
         """Sum the log choice probabilities of each ordering: (..., U)."""
-        return _times(log_supports, self.wins) - _times(log_set_supports, self.visits)
+        return _times(torch.cat([log_supports, -log_set_supports], -1), self.uses)
 
     def tally(self, rankers: Tensor) -> tuple[Tensor, Tensor]:
         """Count the wins (..., K) and the visits (..., S) of the rankers (..., U)."""
-        return _times(rankers, self.wins.mT), _times(rankers, self.visits.mT)
+        tallies, n_items = _times(rankers, self.uses.mT), self.members.shape[-1]
+        return tallies[..., :n_items], tallies[..., n_items:]
 
     def sum_over_sets(self, values: Tensor) -> Tensor:
         """Sum the values (..., S) of the sets that contain each item: (..., K)."""
@@ -159,7 +159,8 @@ def make_batch(datasets: Sequence[Choices], dtype: torch.dtype, device: torch.de
 
     sets: Incidence | Stages
     if all(map(has_few_sets, datasets)):
-        sets = Incidence(*map(floats, zip(*map(_incidence, datasets), strict=True)))
+        members, wins, visits = map(floats, zip(*map(_incidence, datasets), strict=True))
+        sets = Incidence(members, torch.cat([wins, visits], 1))
     else:
         chosen = [np.maximum(data.orderings[:, :-1], 0) for data in datasets]
         sets = Stages(
