@@ -42,25 +42,32 @@ def resident(field: str) -> int:
     return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
-def measure(make: Callable[[], Any], sizes: Any, sweeps: int) -> tuple[float, float]:
-    """Return the least of two timings of a sweep of all models, in ms, and the memory in MB."""
+def cost(data: Any, sizes: Any, sweeps: int | None) -> float:
+    """Time a sweep of all the models or, without ``sweeps``, a default fit with its EM."""
+    if sweeps is None:
+        return seconds(plm.fit, data, sizes, progress=False)
+    return seconds_per_sweep(data, sizes, sweeps, keep=1000)
+
+
+def measure(make: Callable[[], Any], sizes: Any, sweeps: int | None) -> tuple[float, float]:
+    """Return the least of three timings, in ms, and the memory in MB."""
     torch.set_num_threads(1)
     warm_up()
     data = make()
     seconds(repr, data)  # finds the distinct orderings
     Path("/proc/self/clear_refs").write_text("5")  # forgets the peak so far
     before = resident("VmRSS")
-    time = min(seconds_per_sweep(data, sizes, sweeps, keep=1000) for _ in range(2))
+    time = min(cost(data, sizes, sweeps) for _ in range(3))
     return 1e3 * time, (resident("VmHWM") - before) / 1e3
 
 
 def pair(
-    name: str, make: Callable[..., Any], small: Any, large: Any, sizes: Any, sweeps: int
+    name: str, make: Callable[..., Any], small: Any, large: Any, sizes: Any, sweeps: int | None
 ) -> Any:
     return name, [(partial(make, *arguments), sizes, sweeps) for arguments in (small, large)]
 
 
-def rankers(name: str, file: str, sizes: Any, sweeps: int) -> Any:
+def rankers(name: str, file: str, sizes: Any, sweeps: int | None) -> Any:
     return pair(f"rankers: {name}", real, [file], [file, 10], sizes, sweeps)
 
 
@@ -70,6 +77,7 @@ CASES = [
     rankers("Meath, G = 1..6", "files/meath_2002.soi", range(1, 7), 300),
     rankers("Minneapolis, G = 1..6", "files/minneapolis_2009_writeins.soi", range(1, 7), 4000),
     rankers("NASCAR, G = 1..6", "plmix/d_nascar.RData", range(1, 7), 4000),
+    rankers("NASCAR, a whole default fit", "plmix/d_nascar.RData", range(1, 7), None),
     pair("rankers: 12 study datasets, G = 1..7", study, [12], [12, 10], range(1, 8), 2000),
     pair("datasets: 12 of the study, G = 1..7", study, [12], [120], range(1, 8), 1000),
     pair("orderings: 100,000 top-10 of 100, G = 3", top_ten, [10**5, 100], [10**6, 100], 3, 20),
@@ -86,9 +94,9 @@ def main() -> None:
         for name, runs in CASES:
             (t1, m1), (t2, m2) = (pool.submit(measure, *run).result() for run in runs)
             rows.append(
-                [name, f"{t1:.3g}", f"{t2:.3g}", f"{t2 / t1:.2f}", f"{m1:.0f}", f"{m2:.0f}"]
+                [name, f"{t1:,.2f}", f"{t2:,.2f}", f"{t2 / t1:.2f}", f"{m1:.0f}", f"{m2:.0f}"]
             )
-    print(table(["ten times the", "ms a sweep", "after", "ratio", "MB", "after"], rows))
+    print(table(["ten times the", "ms", "after", "ratio", "MB", "after"], rows))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The cost of a Gibbs sweep against the C yardstick, the gain from two cores, and all the rest.
 
-Needs gcc and ../shared/yardstick. Each figure is the median of five rounds that alternate between
-the two things compared.
+Needs gcc and ../shared/yardstick. Each figure is the median of a few rounds that alternate between
+the things compared.
 """
 
 import importlib
@@ -9,6 +9,7 @@ import sys
 from collections.abc import Callable
 from statistics import median
 
+import pandas as pd
 import torch
 from common import SHARED, machine, seconds, seconds_per_sweep, table, warm_up
 
@@ -22,6 +23,19 @@ def compare(name: str, first: Callable[[], float], second: Callable[[], float]) 
     rounds = [(first(), second()) for _ in range(5)]
     times = (f"{median(side) * 1e6:.1f}" for side in zip(*rounds, strict=True))
     return [name, *times, f"{median(a / b for a, b in rounds):.2f}"]
+
+
+def parts_of_a_fit(datasets: list[plm.Rankings]) -> dict[str, float]:
+    """Return the seconds that each part takes. Sampling is a fit less its EM."""
+    em, fits = seconds(plm.fit_map, datasets, SIZES, progress=False), []
+    whole = seconds(lambda: fits.append(plm.fit(datasets, SIZES, progress=False)))
+    after = seconds(lambda: (fits[0].criteria(), [model.posterior for model in fits[0]]))
+    return {
+        "sampling": whole - em,
+        "EM": em,
+        "relabelling and criteria": after,
+        "all four checks": seconds(fits[0].check),
+    }
 
 
 def main() -> None:
@@ -50,19 +64,10 @@ def main() -> None:
     ]
     print(table(["per chain-sweep", "first, µs", "second, µs", "ratio"], rows))
 
-    em, whole = seconds(plm.fit_map, datasets[:24], SIZES, progress=False), []
-    total = seconds(lambda: whole.append(plm.fit(datasets[:24], SIZES, progress=False)))
-    sampling = 22_000 * seconds_per_sweep(datasets[:24], SIZES, 22_000)
-    after = seconds(lambda: (whole[0].criteria(), [model.posterior for model in whole[0]]))
-    parts = {
-        "sampling": sampling,
-        "EM": em,
-        "relabelling and criteria": after,
-        "fit, in all": total,
-        "all four checks": seconds(whole[0].check),
-    }
-    shares = [[name, f"{value:.1f}", f"{value / sampling:.0%}"] for name, value in parts.items()]
-    print(table(["24 datasets, default settings, two cores", "s", "of sampling"], shares))
+    rounds = pd.DataFrame([parts_of_a_fit(datasets[:12]) for _ in range(4)][1:])  # one to warm up
+    shares = rounds.div(rounds["sampling"], axis=0).median()
+    rows = [[name, f"{rounds[name].median():.1f}", f"{shares[name]:.0%}"] for name in rounds]
+    print(table(["12 datasets, default settings, two cores", "s", "of sampling"], rows))
 
 
 if __name__ == "__main__":

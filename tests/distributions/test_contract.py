@@ -13,6 +13,8 @@ from torch.testing import assert_close
 
 from torchplmix import PlackettLuce, PlackettLuceMixture
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 INF = math.inf
 DEVICES = ["cpu", *(["cuda"] if torch.cuda.is_available() else [])]
 LOGITS = {

@@ -12,6 +12,8 @@ from torch.testing import assert_close
 from torchplmix import PlackettLuce, PlackettLuceMixture
 from torchplmix.distributions import mixture
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 INF = math.inf
 
 

@@ -13,6 +13,8 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from torchplmix import PlackettLuce
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 INF = math.inf
 DEVICES = ["cpu", *(["cuda"] if torch.cuda.is_available() else [])]
 
@@ -116,3 +118,14 @@ def test_work_is_linear_in_the_number_of_items():
         return cells.count / n_items
 
     assert work(2**14 - 1) == pytest.approx(work(2**8 - 1), rel=0.02)
+
+
+def test_an_item_out_of_range_is_an_error_when_validation_is_off():
+    with pytest.raises((IndexError, RuntimeError)):
+        PlackettLuce(torch.zeros(3), validate_args=False).log_prob(torch.tensor([0, 7]))
+
+
+@pytest.mark.parametrize("place", range(3))
+def test_a_nan_is_passed_on_when_validation_is_off(place):
+    logits = torch.zeros(3).index_fill(0, torch.tensor(place), math.nan)
+    assert PlackettLuce(logits, validate_args=False).log_prob(torch.tensor([0, 1])).isnan()

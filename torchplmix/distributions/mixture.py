@@ -10,7 +10,8 @@ from torch import Tensor
 from torch.distributions import constraints
 
 from torchplmix.distributions._base import OrderingDistribution, real_tensor
-from torchplmix.distributions._likelihood import log_mixture, log_plackett_luce
+from torchplmix.distributions._fused import log_probability
+from torchplmix.distributions._likelihood import log_mixture
 from torchplmix.distributions._support import permutations
 
 __all__ = ["PlackettLuceMixture"]
@@ -88,5 +89,5 @@ class PlackettLuceMixture(OrderingDistribution):
 
     def _log_prob(self, orderings: Tensor) -> Tensor:
         available = None if self.available is None else self.available[..., None, :]
-        by_component = log_plackett_luce(self.logits, orderings[..., None, :], available)
+        by_component = log_probability(self.logits, orderings[..., None, :], available)
         return log_mixture(self.weights, by_component)

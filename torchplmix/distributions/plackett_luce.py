@@ -7,7 +7,7 @@ from torch import Tensor
 from torch.distributions import constraints
 
 from torchplmix.distributions._base import OrderingDistribution, real_tensor
-from torchplmix.distributions._likelihood import log_plackett_luce
+from torchplmix.distributions._fused import log_probability
 
 __all__ = ["PlackettLuce"]
 
@@ -62,4 +62,4 @@ class PlackettLuce(OrderingDistribution):
 
     def log_prob(self, value: Tensor) -> Tensor:
         """Return the log-probability (...) that a ranking begins with ``value`` (..., L <= K)."""
-        return log_plackett_luce(self.logits, self._orderings(value), self.available)
+        return log_probability(self.logits, self._orderings(value), self.available)
