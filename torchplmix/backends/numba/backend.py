@@ -40,8 +40,8 @@ class NumbaBackend:
     ) -> list[Climb]:
         """Run accelerated EM until a cycle gains less than ``tolerance``, or ``cycles`` end."""
         groups, tasks, results = self._group(jobs), [], {}
-        # With fewer datasets than threads, cut each one's packs into parts: they end unevenly.
-        n_parts = 1 if len(groups) >= self._n_threads else 4 * self._n_threads
+        # Packs end unevenly, so cut them into enough parts to keep every thread busy to the end.
+        n_parts = -(-8 * self._n_threads // len(groups))
         states = []
         for _, program, packs in groups:
             statuses = np.zeros((len(packs.thetas), 6, packs.thetas.shape[-1]))
