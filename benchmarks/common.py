@@ -4,6 +4,7 @@ import platform
 import time
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -22,10 +23,13 @@ warnings.simplefilter("ignore", plm.ConvergenceWarning)
 warnings.simplefilter("ignore", plm.DataWarning)
 
 
-def study_datasets(count: int) -> list[plm.Rankings]:
-    """Return datasets that cycle through the twelve scenarios of the paper's study."""
+def study_datasets(
+    count: int, censoring: str = "ABC", true_components: Sequence[int] = (1, 2, 3, 4)
+) -> list[plm.Rankings]:
+    """Return datasets that cycle through scenarios of the paper's study: by default, all twelve."""
     design = Design.of(range(1, 5), list(CENSORING), count, 1000, 6, (0.3, 0.3), 0)
-    return [design.dataset(Case("ABC"[i % 3], 1 + i % 4, i)) for i in range(count)]
+    cases = map(Case, cycle(censoring), cycle(true_components), range(count))
+    return [design.dataset(case) for case in cases]
 
 
 def seconds(function: Callable[..., Any], *args: Any, **options: Any) -> float:

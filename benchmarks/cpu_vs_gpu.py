@@ -39,7 +39,9 @@ def main() -> None:
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
 
-    datasets, figure, rows = study_datasets(max(args.datasets)), Figure(layout="constrained"), []
+    # One scenario, so that a larger batch holds more datasets and not harder ones.
+    datasets = study_datasets(max(args.datasets), censoring="B", true_components=[3])
+    figure, rows = Figure(layout="constrained"), []
     ax = figure.subplots()
     for name, engine in engines().items():
         warm_up(**engine)
