@@ -2,6 +2,9 @@
 PYTHON ?= python3
 TORCH ?= torch==2.13.0
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --no-compile
+# pip byte-compiles on one core, packages' own tests included. As in pip, a file that fails is skipped.
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x /tests/ .venv/lib || true
 
 .PHONY: demo test lint
 
@@ -19,10 +22,12 @@ lint: .venv/installed-dev
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet "$(TORCH)"
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) "$(TORCH)"
+	$(INSTALL) --editable .
+	$(COMPILE)
 	touch $@
 
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install --quiet --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
+	$(COMPILE)
 	touch $@
