@@ -15,6 +15,7 @@ from torchplmix.io.ballots import Ballots
 from torchplmix.io.cells import clean, integer
 from torchplmix.io.layouts.labels import are_numbers, look_up, runs
 from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search, ballots_in
+from torchplmix.io.layouts.positions import worst_first
 from torchplmix.io.limits import check_cells
 from torchplmix.io.options import Options, option
 from torchplmix.io.tables.names import role_of, words_of
@@ -217,4 +218,5 @@ LAYOUT = Layout(
     propose,
     parse,
     range(1, 2),
+    (worst_first,),
 )

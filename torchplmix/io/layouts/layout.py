@@ -10,7 +10,7 @@ from torchplmix.io.ballots import Ballots, Marks
 from torchplmix.io.options import Options
 from torchplmix.io.tables.table import Table
 
-__all__ = ["SCORES", "Confidence", "Layout", "Reading", "Search", "ballots_in"]
+__all__ = ["SCORES", "Confidence", "Layout", "Read", "Reading", "Search", "ballots_in"]
 
 SCORES: tuple[Mapping[str, Any], ...] = ({"scores": True}, {"scores": "lower"})
 
@@ -43,6 +43,16 @@ class Reading(NamedTuple):
     doubtful: Sequence[int] = ()  # columns left out that only the user can rule out
 
 
+class Read(NamedTuple):
+    """A table as a layout has read it."""
+
+    table: Table
+    columns: list[int]
+    spare: list[int]  # the columns that have no use
+    ballots: Ballots
+    is_picked: bool  # whether the user chose the columns
+
+
 class Layout(NamedTuple):
     """A way in which tables hold rankings."""
 
@@ -53,6 +63,7 @@ class Layout(NamedTuple):
     propose: Callable[[Search], Iterable[Reading]]
     parse: Callable[[Table, list[int], Options], Ballots]
     n_columns: range = range(1, 10**9)
+    doubts: Sequence[Callable[[Read], Iterable[str]]] = ()  # each words warnings of a misreading
 
 
 def ballots_in(

@@ -11,7 +11,8 @@ from torchplmix.io.ballots import Ballots, Marks
 from torchplmix.io.cells import integer, is_missing
 from torchplmix.io.layouts.labels import PADDING, are_numbers, look_up
 from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search, ballots_in
-from torchplmix.io.layouts.pairs import sides
+from torchplmix.io.layouts.pairs import sides, unused_outcomes
+from torchplmix.io.layouts.positions import unused_positions, worst_first, worst_too_early
 from torchplmix.io.layouts.strangers import Split, has_repeats, sample, split
 from torchplmix.io.options import Options, option
 from torchplmix.io.tables.names import Position, is_about_rankers, position_of, role_of
@@ -185,4 +186,5 @@ LAYOUT = Layout(
     ("base",),
     propose,
     parse,
+    doubts=(worst_first, worst_too_early, unused_positions, unused_outcomes),
 )

@@ -10,7 +10,7 @@ from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import EMPTY, Ballots, Marks
 from torchplmix.io.cells import fold
 from torchplmix.io.layouts.labels import items_in
-from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search, ballots_in
+from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search, ballots_in
 from torchplmix.io.layouts.outcomes import (
     DEFEAT,
     DRAW,
@@ -26,6 +26,7 @@ from torchplmix.io.layouts.outcomes import (
     names_loser,
     outcomes_in,
 )
+from torchplmix.io.layouts.positions import worst_too_early
 from torchplmix.io.options import Options, option, spell
 from torchplmix.io.tables.names import is_about_rankers, position_of, words_of
 from torchplmix.io.tables.table import Table
@@ -98,23 +99,28 @@ def sides(table: Table, among: list[int]) -> list[list[int]]:
     return _paired(table, among, _DECIDED + _UNDECIDED + _OPPOSED)
 
 
-def unused_outcomes(table: Table, pair: list[int], spare: list[int]) -> Iterator[str]:
-    """Warn of a spare column that may say which of two won, where the first is taken to."""
-    if _paired(table, pair, _DECIDED):
+def unused_outcomes(read: Read) -> Iterator[str]:
+    """Question a spare column that may say which of two won, where the first is taken to."""
+    table, pair = read.table, read.columns
+    if len(pair) != 2 or _paired(table, pair, _DECIDED):
         return
     head = table.take_rows(slice(1000))
-    for column in spare:
+    for column in read.spare:
         name, found = table.names[column], outcomes_in(head, [*pair, column])
         is_decisive = len(found) > 3 and SECOND in found and (found == UNKNOWN).mean() < 0.1
         is_flag = _has_word(table, column, _OUTCOME) and 1 < len(set(head.body.sample(column))) < 4
         if (is_decisive or is_flag) and not is_about_rankers(name):
             picks = {"layout": "pairs", "columns": [table.names[c] for c in (*pair, column)]}
             yield (
-                f"{WARNING}{table.show(pair[:1])} is read as the better in every row, and {name!r} "
+                f"{table.show(pair[:1])} is read as the better in every row, and {name!r} "
                 f"is not used. If it says who won, pass {spell(picks)}; if it describes the "
                 f"ranker, {option('covariates', [name])}"
             )
             return
+
+
+def _worst_as_loser(read: Read) -> Iterator[str]:
+    yield from worst_too_early(read) if len(read.columns) == 2 else ()
 
 
 def _sharing_labels(table: Table, columns: list[int], outcomes: list[int]) -> list[list[int]]:
@@ -214,4 +220,5 @@ LAYOUT = Layout(
     propose,
     parse,
     range(2, 5),
+    (_worst_as_loser, unused_outcomes),
 )

@@ -7,23 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from torchplmix._text import WORST, listing
+from torchplmix._text import listing
 from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import LOST, Ballots
 from torchplmix.io.cells import fold
 from torchplmix.io.choices.advice import spelt_out
 from torchplmix.io.layouts import best_worst, cell, long, marks, orderings, pairs, ranks
-from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search
-from torchplmix.io.layouts.numbers import WORST_FIRST
+from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search
 from torchplmix.io.options import Options, check_choice, option, scores_advice, spell
-from torchplmix.io.tables.covariates import (
-    add_covariates,
-    check_weights,
-    named_covariates,
-    note_positions,
-    note_rankers,
-)
-from torchplmix.io.tables.names import words_of
+from torchplmix.io.tables.covariates import add_covariates, named_covariates
+from torchplmix.io.tables.leftovers import check_weights, note_rankers
 from torchplmix.io.tables.questions import questions, with_questions
 from torchplmix.io.tables.roles import add_roles, find_roles
 from torchplmix.io.tables.table import Table
@@ -61,10 +54,6 @@ def parse_table(table: Table, options: Options) -> Ballots:
     _check_uses(table, [*columns[len(keys) :], *{*roles.values(), *covariates}])
 
     ballots = layout.parse(table, columns, options)
-    if layout in (cell.LAYOUT, orderings.LAYOUT):
-        ballots.notes += _against_names(table, columns)
-    if layout is orderings.LAYOUT or (layout is pairs.LAYOUT and len(columns) == 2):
-        ballots.notes += _worst_too_early(table, columns, len(ballots.items))
     ballots.notes[:0] = [
         *table.notes,
         f"{layout.name} in {table.show(columns, 3)}, where {layout.meaning}",
@@ -78,39 +67,11 @@ def parse_table(table: Table, options: Options) -> Ballots:
     add_roles(ballots, table, roles, first)
     spare = sorted(set(range(len(table.names))).difference(columns, used))
     check_weights(ballots, table, spare, first, bool(picked))
-    if layout is orderings.LAYOUT and not picked:
-        note_positions(ballots, table, spare)
-    if layout in (orderings.LAYOUT, pairs.LAYOUT) and len(columns) == 2:
-        ballots.notes += pairs.unused_outcomes(table, columns, spare)
+    read = Read(table, columns, spare, ballots, bool(picked))
+    ballots.notes += [WARNING + text for doubt in layout.doubts for text in doubt(read)]
     add_covariates(ballots, table, spare, options, first)
     note_rankers(ballots, table, spare + ([roles["id"]] if "id" in roles else keys), first)
     return ballots
-
-
-def _against_names(table: Table, columns: list[int]) -> list[str]:
-    """Warn where the names of a list's columns say that it begins with the worst."""
-    first = table.names[columns[0]]
-    if not WORST_FIRST.search(first) and fold(first) not in ("worst", "least", "last"):
-        return []
-    return [
-        f"{WARNING}the first item of {table.show(columns, 3)} is read as the best, against the "
-        f"name. If it is the worst, reverse each list, or the order of {option('columns')}"
-    ]
-
-
-def _worst_too_early(table: Table, columns: list[int], n_items: int) -> list[str]:
-    """Warn where the last column is named as the worst, but there are more items than columns."""
-    first, last = (WORST.intersection(words_of(table.names[c])) for c in (columns[0], columns[-1]))
-    if first or not last or n_items <= len(columns):
-        return []
-    picks = {"layout": "best-worst", "columns": [table.names[c] for c in columns]}
-    remedy = f"pass {spell(picks)}"
-    if len(columns) > 2:
-        remedy = "write each ranking in one cell, with the other items tied above it"
-    return [
-        f"{WARNING}{table.show(columns[-1:])} is read as place {len(columns)} of its row. "
-        f"If it is the worst of all {n_items}, {remedy}"
-    ]
 
 
 def _check_uses(table: Table, uses: list[int]) -> None:

@@ -1,39 +1,21 @@
 """The columns that a layout leaves over, which are kept as covariates."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
-from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import Ballots, tell_apart
-from torchplmix.io.cells import integer, is_missing, number, unprotect
+from torchplmix.io.cells import is_missing, number, unprotect
 from torchplmix.io.options import Options, option
 from torchplmix.io.tables.names import (
     CATEGORY,
     COVARIATE,
-    may_count,
-    may_name_people,
-    may_weight,
-    names_people,
-    role_of,
 )
 from torchplmix.io.tables.roles import is_constant
 from torchplmix.io.tables.table import Table
 
-__all__ = [
-    "UNASKED",
-    "add_covariates",
-    "check_weights",
-    "named_covariates",
-    "note_positions",
-    "note_rankers",
-]
+__all__ = ["UNASKED", "add_covariates", "named_covariates"]
 
 UNASKED = "kept unasked"  # in a frame's attrs: nobody named these columns as covariates
-
-_GROUPED = re.compile(r"\d{1,3}([ ,'\u202f]\d{3})+")  # 1,200
-_FORMATTED = re.compile(r"\d[\d ,.'\u202f]*%?")
 
 
 def named_covariates(table: Table, options: Options) -> list[int]:
@@ -73,76 +55,6 @@ def add_covariates(
     ballots.covariates.attrs[UNASKED] = not named
     kept = "kept as covariates" if named else "not used, but kept as possible covariates"
     ballots.notes.append(f"{kept}: {table.show(columns, 3)}")
-
-
-def note_rankers(
-    ballots: Ballots, table: Table, spare: list[int], first: slice | np.ndarray
-) -> None:
-    """Point out a column that seems to name the people who each gave several ballots."""
-    likeliest = sorted(spare, key=lambda column: not names_people(table.names[column]))
-    for column in likeliest if ballots.rankers is None else []:
-        name, codes = table.names[column], table.body.codes[first, column]
-        if (
-            (names_people(name) or may_name_people(name))
-            and codes.all()
-            and 1 < len(np.unique(codes)) < len(codes)
-            and is_constant(ballots, table, column, first)
-        ):
-            ballots.notes.append(
-                f"each ballot counts as a person of its own, but values of {name!r} recur: if it "
-                f"names who ranked, pass {option('ranker', name)}"
-            )
-            return
-
-
-def note_positions(ballots: Ballots, table: Table, spare: list[int]) -> None:
-    """Point out a column that seems to be a further position: it holds items that its rows lack."""
-    numbers = {item: i for i, item in enumerate(ballots.items) if integer(item) is None}
-    for column in spare:
-        codes, texts = table.body.take_columns([column])
-        if texts[1:] and all(text in numbers for text in texts[1:]):
-            held = np.array([-1, *(numbers[text] for text in texts[1:])])[codes[:, 0]]
-            if not (held[ballots.marks.ballot] == ballots.marks.item).any():
-                ballots.notes.append(
-                    f"{WARNING}column {table.show([column])} holds items that its rows do not "
-                    f"rank, but is not used. If it is the next position, list all in order in "
-                    f"{option('columns')}, with {option('layout', 'orderings')}; if not, the others"
-                )
-
-
-def check_weights(
-    ballots: Ballots, table: Table, spare: list[int], first: slice | np.ndarray, is_left_out: bool
-) -> None:
-    """Do not pass over in silence a column whose name says that it counts or weights the ballots.
-
-    The usual names are an error, unless the user picked other columns. The rest are a warning.
-    """
-    for column in spare:
-        name, role = table.names[column], role_of(table.names[column])
-        is_weight = (
-            role == "possible weight" or may_weight(name)
-        ) and ballots.sample_weights is None
-        is_count = role == "possible count" or may_count(name)
-        cells = table.body.sample(column) if is_weight or is_count else []
-        is_formatted = all(map(_FORMATTED.fullmatch, cells))
-        if not cells or not (is_formatted or table.is_numeric(column)):
-            continue
-        if not is_constant(ballots, table, column, first):
-            continue
-        are_whole = all(integer(text) is not None or _GROUPED.fullmatch(text) for text in cells)
-        remedies = [f"{option('sample_weight', name)} if it holds survey weights"] * is_weight
-        if (ballots.counts == 1).all() and (are_whole or may_count(name)):
-            once = "" if are_whole else ", once its shares are turned into numbers of rankers"
-            remedies.insert(0, f"{option('count', name)} if it counts them{once}")
-        if not remedies:
-            continue
-        doubt, advice = f"column {name!r} may count rankers, or weight them", " or ".join(remedies)
-        if role and not is_left_out and all(number(text) is not None for text in cells):
-            raise ValueError(
-                f"{doubt}. Pass {advice}. If it does neither, list the rankings' own in "
-                f"{option('columns')}, or make it a covariate with {option('covariates', [name])}"
-            )
-        ballots.notes.append(f"{WARNING}{doubt}, but is not used. Pass {advice}")
 
 
 def _column(table: Table, name: str, keyword: str) -> int:

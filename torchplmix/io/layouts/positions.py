@@ -1,0 +1,56 @@
+"""Signs that columns which are read as positions, best first, are not that, or not all of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from torchplmix._text import WORST
+from torchplmix.io.cells import fold, integer
+from torchplmix.io.layouts.layout import Read
+from torchplmix.io.layouts.numbers import WORST_FIRST
+from torchplmix.io.options import option, spell
+from torchplmix.io.tables.names import words_of
+
+__all__ = ["unused_positions", "worst_first", "worst_too_early"]
+
+
+def worst_first(read: Read) -> Iterator[str]:
+    """Question a list whose columns' names say that it begins with the worst."""
+    first = read.table.names[read.columns[0]]
+    if WORST_FIRST.search(first) or fold(first) in ("worst", "least", "last"):
+        yield (
+            f"the first item of {read.table.show(read.columns, 3)} is read as the best, against "
+            f"the name. If it is the worst, reverse each list, or the order of {option('columns')}"
+        )
+
+
+def worst_too_early(read: Read) -> Iterator[str]:
+    """Question a last column that is named as the worst, where items outnumber the columns."""
+    table, columns, n_items = read.table, read.columns, len(read.ballots.items)
+    first, last = (WORST.intersection(words_of(table.names[c])) for c in (columns[0], columns[-1]))
+    if first or not last or n_items <= len(columns):
+        return
+    picks = {"layout": "best-worst", "columns": [table.names[c] for c in columns]}
+    remedy = f"pass {spell(picks)}"
+    if len(columns) > 2:
+        remedy = "write each ranking in one cell, with the other items tied above it"
+    yield (
+        f"{table.show(columns[-1:])} is read as place {len(columns)} of its row. "
+        f"If it is the worst of all {n_items}, {remedy}"
+    )
+
+
+def unused_positions(read: Read) -> Iterator[str]:
+    """Question a spare column that seems to be a position: it holds items that its rows lack."""
+    table, marks = read.table, read.ballots.marks
+    numbers = {item: i for i, item in enumerate(read.ballots.items) if integer(item) is None}
+    for column in [] if read.is_picked else read.spare:
+        codes, texts = table.body.take_columns([column])
+        if texts[1:] and all(text in numbers for text in texts[1:]):
+            held = np.array([-1, *(numbers[text] for text in texts[1:])])[codes[:, 0]]
+            if not (held[marks.ballot] == marks.item).any():
+                yield (
+                    f"column {table.show([column])} holds items that its rows do not "
+                    f"rank, but is not used. If it is the next position, list all in order in "
+                    f"{option('columns')}, with {option('layout', 'orderings')}; if not, the others"
+                )
