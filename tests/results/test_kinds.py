@@ -153,6 +153,11 @@ def test_effects_are_odds_ratios_in_the_covariates_own_units(fit, draws, referen
         np.testing.assert_allclose(table.loc[1, term], [values[0], *quantiles])
 
 
+def test_a_covariate_that_the_model_does_not_use_is_named(fit):
+    with pytest.warns(plm.DataWarning, match="does not use 'sex'"):
+        fit.model(G).top_k(covariates={"age": 70, "region": "west", "sex": "f"})
+
+
 def test_predictions_take_new_covariates(fit, draws):
     model, supports = fit.model(G), draws["supports"]
     one, weights = {"age": 70, "region": "west"}, weights_of(draws, 70, "west")

@@ -83,6 +83,12 @@ def test_a_choice_at_the_end_of_the_range(two_groups, recwarn):
     assert "tried" not in "".join(plm.fit_map(two_groups, [1, 2, 3]).warnings)
 
 
+def test_a_choice_beside_a_gap_in_the_range(two_groups):
+    with pytest.warns(plm.ConvergenceWarning, match="G = 3, next to what BIC chooses"):
+        plm.fit_map(two_groups, [1, 2, 5])
+    assert "tried" not in "".join(plm.fit_map(two_groups, [1, 2, 3, 5]).warnings)
+
+
 def test_another_criterion_warns_of_its_own_choice():
     data = plm.simulate([1.0], [[4, 3, 2, 1]], 100)
     fit = plm.fit(data, [1, 2], **QUICK)

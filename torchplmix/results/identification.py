@@ -43,7 +43,10 @@ _APART = (
     "These sets of items were never compared with each other:{}. Their supports have no common "
     "scale, so compare only within a set, or fit each alone with data.drop_items."
 )
-_NEVER_WINS = "Never ranked above another item, so the maximum-likelihood support is 0:{}."
+_NEVER_WINS = (
+    "Never ranked above another item, so the maximum-likelihood support is 0:{}. If such an item "
+    "was not on offer, leave it out with data.drop_items."
+)
 _NEVER_LOSES = (
     "Never beaten, so the other items' maximum-likelihood supports are 0:{}. Under any prior, such "
     "an item hides the components; leave it out of the file, or with data.drop_items."

@@ -52,6 +52,13 @@ def covariate_frame(estimates: Estimates, covariates: Any) -> tuple[pd.DataFrame
             f"ranker, not a {type(covariates).__name__}"
         )
     values = dict(covariates)
+    unused = [name for name in values if name not in estimates.settings.covariates]
+    if unused and isinstance(covariates, Mapping):
+        warn(
+            f"This model does not use {listing(map(repr, unused))}, so no value changes the "
+            "answer; name it in fit(..., covariates=[...]), or leave it out.",
+            DataWarning,
+        )
     is_one = all(np.ndim(value) == 0 for value in values.values())
     return pd.DataFrame([values] if is_one else values), is_one
 

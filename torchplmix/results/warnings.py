@@ -74,7 +74,7 @@ def about_models(models: Mapping[Hashable, Sequence[Estimates]], settings: Setti
 def about_choice(
     chosen: Mapping[Hashable, int], criterion: str, sizes: Sequence[int], n_datasets: int
 ) -> list[str]:
-    """Say where the chosen G is at an end of those tried, so that a better one may lie beyond."""
+    """Say where the chosen G lies next to one that was not tried, which may be better."""
     texts = []
     for size, end, beyond in ((sizes[-1], "largest", "larger"), (sizes[0], "smallest", "smaller")):
         keys = [repr(key) for key, own in chosen.items() if own == size > 1]
@@ -84,6 +84,12 @@ def about_choice(
                 f"{criterion} chooses G = {size}, the {end} that was tried{where}; add {beyond} "
                 "numbers to n_components (--components)."
             )
+    beside = {g + step for g in chosen.values() for step in (-1, 1)}
+    if gaps := sorted(g for g in beside - set(sizes) if sizes[0] < g < sizes[-1]):
+        texts.append(
+            f"G = {listing(gaps)}, next to what {criterion} chooses, was not tried and may be "
+            "better; add it to n_components (--components)."
+        )
     return texts
 
 
