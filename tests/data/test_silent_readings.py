@@ -276,3 +276,46 @@ def test_assignments_join_back_to_a_sorted_and_filtered_frame():
     found = plm.fit_map(plm.Rankings.from_ranks(frame), 2).best().assignments()
     joined = frame.assign(group=found["component"])
     assert sorted(map(list, joined.groupby("a")["group"].unique())) == [[0], [1]]
+
+
+def test_a_mask_of_0_and_1_is_not_taken_for_positions_in_silence():
+    data, mask = plm.Rankings.from_orderings([[0, 1], [1, 0], [1, 0]]), np.array([0, 1, 1])
+    with pytest.warns(plm.DataWarning, match="pass rows == 1"):
+        data.select(mask)
+    assert data.select(mask == 1).to_ranks().tolist() == [[2, 1], [2, 1]]
+
+
+def test_a_longer_series_beside_a_frame_whose_index_was_reset():
+    frame = pd.DataFrame({"a": [1, 2, 2], "b": [2, 1, 1]})
+    counts, kept = pd.Series([5, 6, 7]), frame[frame.a == 2]
+    with pytest.warns(plm.DataWarning, match="3 entries for 2 rows"):
+        plm.Rankings.from_ranks(kept.reset_index(drop=True), counts=counts)
+    assert plm.Rankings.from_ranks(kept, counts=counts).counts.tolist() == [6, 7]
+
+
+def test_columns_named_as_plmixs_orderings_are_questioned():
+    frame = pd.DataFrame([[2, 3, 1]], columns=["Rank_1", "Rank_2", "Rank_3"])
+    with pytest.warns(plm.DataWarning, match="use from_orderings"):
+        plm.Rankings.from_ranks(frame)
+    assert plm.Rankings.from_ranks(frame, base=1).to_ranks().tolist() == [[2, 3, 1]]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [[["a>b"], ["b>a"]], [["a, b"], ["a", "b"]], [["a", "b", -99], ["b", "a", "c"]]],
+)
+def test_labels_that_are_orderings_or_codes(rows):
+    with pytest.warns(plm.DataWarning, match="Each label is read as"):
+        plm.Rankings.from_orderings(rows)
+
+
+@pytest.mark.filterwarnings("error")
+def test_names_with_commas_are_no_orderings():
+    assert plm.Rankings.from_orderings([["Lee, Ann", "Lee, Bo"], ["Cy, Ann"]]).n_items == 3
+
+
+def test_a_gap_after_a_tie_at_0_names_the_base():
+    ranks = [[0, 0, 2, 3], [0, 1, 2, 3], [2, 0, 0, 3]]
+    with pytest.raises(ValueError, match="pass base=0"):
+        plm.Rankings.from_ranks(ranks)
+    assert plm.Rankings.from_ranks(ranks, base=0, ties="keep").to_ranks()[1, 0] == 1

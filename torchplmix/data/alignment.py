@@ -44,7 +44,7 @@ def aligned(rows: Any, **columns: Any) -> dict[str, Any]:
             "matched by position. Give the rows as a frame or Series to match by index.",
             DataWarning,
         )
-    elif indexes and _is_shuffled(indexes[0]):
+    elif indexes and is_shuffled(indexes[0]):
         name = next(name for name, column in indexed.items() if column is columns[name])
         warn(
             f"The index of {name} holds row numbers out of order, and the rows have none, so it is "
@@ -73,6 +73,13 @@ def by_index(name: str, column: Any, index: pd.Index) -> Any:
         )
         return column
     if absent.empty and column.index.is_unique:
+        if _is_default(index) and index.name is None and len(column) > len(index):
+            warn(
+                f"The rows are indexed 0, 1, 2, ..., and {name} has {len(column):,} entries for "
+                f"{len(index):,} rows. If rows were left out and the index was reset, the labels "
+                "no longer match: leave out the same entries. If not, pass its .loc[rows.index].",
+                DataWarning,
+            )
         return column.iloc[column.index.to_flat_index().get_indexer(index.to_flat_index())]
     fault = "repeats labels" if absent.empty else f"lacks the rows {listing(map(repr, absent))}"
     by_position = f"pass its {unlabelled(name, column)} to match by position"
@@ -207,5 +214,6 @@ def _is_default(index: pd.Index) -> bool:
     return index.equals(pd.RangeIndex(len(index)))
 
 
-def _is_shuffled(index: pd.Index) -> bool:
+def is_shuffled(index: pd.Index) -> bool:
+    """Whether an index holds 0, 1, 2, ... in another order."""
     return index.dtype.kind in "iu" and not _is_default(index) and _is_default(index.sort_values())

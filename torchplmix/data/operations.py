@@ -56,6 +56,12 @@ def select(self: R, rows: Any) -> R:
         raise ValueError("no data: no row is selected")
     if rows.ndim != 1 or rows.dtype.kind not in "iu":
         raise ValueError("rows must be a slice, a list of row numbers, or a boolean for each row")
+    if len(rows) == len(self) > 2 and np.isin(rows, (0, 1)).all():
+        warn(
+            "The numbers are read as positions, so only rows 0 and 1 are selected, over and over. "
+            "If they are a mask, pass rows == 1.",
+            DataWarning,
+        )
     if (outside := (rows < -len(self)) | (rows >= len(self))).any():
         raise ValueError(f"row {rows[outside][0]} is out of range: rows are 0..{len(self) - 1}")
     return rebuilt(self, rows)

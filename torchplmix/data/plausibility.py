@@ -20,8 +20,12 @@ _PLACES = {word: place for place, word in enumerate(ORDINALS, 1)}
 _PLACES |= dict.fromkeys(("winner", *BEST), 1) | dict.fromkeys(("loser", *WORST), 10**9)
 _NOUN, _NTH = "(choice|preference|pref|pick|place)", rf"(\d+(st|nd|rd|th)|{'|'.join(ORDINALS)})"
 _A_POSITION = re.compile(rf"{_NTH}([ _]{_NOUN})?|{_NOUN}[ _]?\d+")
+_A_RANK = re.compile(r"(rank|pos|position)[ _.]?\d+")
+_A_RANKER = re.compile(r"(judge|rater|respondent|voter|ranker|participant|assessor|taster)\W?_?\d+")
+_JOINS = re.compile(r"\s*[>,;|]\s*")
 _A_SCORE = re.compile(r"(?<![a-z])(scores?|points?|pts|ratings?|borda|liking)(?![a-z])")
 _MARKERS = {"", "0", "-", "na", "n/a", "nan", "none", "null", "overvote", "undervote", "skipped"}
+_MARKERS |= {"-9", "-99", "-999"}
 _ENOUGH = 10  # rows for a pattern not to be chance
 
 
@@ -100,6 +104,13 @@ def about_labels(names: tuple[str, ...]) -> Iterator[str]:
             f"Each label is read as an item, {listing(map(repr, odd))} too. Spell each item in one "
             "way, and write None for no answer; or list all in items= to keep them."
         )
+    parts = {x: frozenset(own) for x in names if len(own := _JOINS.split(x.strip())) > 1}
+    sharing, known = Counter(parts.values()), set(names)
+    if joined := [x for x, own in parts.items() if sharing[own] > 1 or own <= known]:
+        yield (
+            f"Each label is read as one item, {listing(map(repr, joined), 2)} too. Split each "
+            "ordering into a list, or use read; or list all in items= to keep them."
+        )
 
 
 def about_headers(headers: Sequence[Any], is_vouched: bool) -> Iterator[str]:
@@ -109,6 +120,11 @@ def about_headers(headers: Sequence[Any], is_vouched: bool) -> Iterator[str]:
             f"Each column is read as an item, {listing(map(repr, headers), 2)}, and its numbers as "
             "ranks. If each is a position and holds an item, use from_orderings."
         )
+    elif all(_A_RANK.fullmatch(str(name).casefold()) for name in headers) and not is_vouched:
+        yield (
+            f"{headers[0]!r} is read as the rank of an item. If it holds the item at that rank, as "
+            "in PLMIX's orderings, use from_orderings; base=1 says that the numbers are ranks."
+        )
     elif are_scores(headers) and not is_vouched:
         yield (
             "The columns are named as scores, but 1 is read as the best rank. If higher is better, "
@@ -117,7 +133,13 @@ def about_headers(headers: Sequence[Any], is_vouched: bool) -> Iterator[str]:
 
 
 def about_ties(ranks: np.ndarray, names: Sequence[str]) -> Iterator[str]:
-    """Question ties in most rows of ranks (rows, K), which a column that is no item would cause."""
+    """Question ties in most rows of ranks (rows, K), as columns that are no items cause."""
+    if are_transposed(ranks, names):
+        yield (
+            "Each column is read as an item, but seems to be a ranker. Pass the table's .T; or "
+            "list the items in items=."
+        )
+        return
     head = ranks[:: len(ranks) // 200 + 1]
     head = np.where(head > 0, head, np.nan)
     is_tied = pd.DataFrame(head).rank(axis=1, method="min") < pd.DataFrame(head).rank(axis=1)
@@ -136,6 +158,23 @@ def about_ties(ranks: np.ndarray, names: Sequence[str]) -> Iterator[str]:
             f"Every column is read as an item, {strays} too, which may be why most rows have a "
             "tie. Pass only the items' columns; or list all in items= to keep them."
         )
+
+
+def are_transposed(ranks: np.ndarray, names: Sequence[str]) -> bool:
+    """Whether the columns of a table (rows, K) are the rankers: by their names, or their cells."""
+    if len(names) > 2 and all(_A_RANKER.fullmatch(name.casefold()) for name in names):
+        return True
+    if not 2 < len(ranks) <= 1000 or (ranks > 1).any(0).mean() < 0.9:
+        return False
+    return share_of_rankings(ranks.T) >= 0.8 and share_of_rankings(ranks) < 0.5
+
+
+def share_of_rankings(values: np.ndarray) -> float:
+    """Return the share of the rows with a rank whose ranks are 1, 2, ... without a tie or gap."""
+    ranks = np.sort(np.where(values > 0, values, np.inf), axis=1)
+    ranks = ranks[np.isfinite(ranks[:, 0])]
+    fits = (ranks == np.arange(1, ranks.shape[1] + 1)) | np.isinf(ranks)
+    return float(fits.all(1).mean()) if len(ranks) else 0.0
 
 
 def are_scores(headers: Sequence[Any]) -> bool:

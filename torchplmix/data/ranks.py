@@ -44,6 +44,8 @@ def encode_ranks(ranks: Any, items: Iterable[Any] | None, base: int | None, ties
             raise ValueError(f"{error}. The ranks look counted from 0: {_FROM_ZERO}") from None
         if stray := next(strays, None):
             raise ValueError(f"{error}. {stray}") from None
+        if base is None and (numbers == 0).any(1).all():
+            raise ValueError(f"{error}. Every row has a 0: {_FROM_ZERO}") from None
         raise
     for text in strays if tied.any() else ():
         warn(text, DataWarning)

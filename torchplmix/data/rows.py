@@ -209,7 +209,7 @@ def by_row(data: Rows, name: str, column: Any) -> Any:
     if data.ids is not None and column.index.equals(row_index(data)):
         return column
     if labels is None:
-        if not column.index.equals(numbers) and column.index.sort_values().equals(numbers):
+        if len(column) == len(data) and alignment.is_shuffled(column.index):
             warn(
                 f"The index of {name} is 0, 1, 2, ... in another order, and the rows have none, so "
                 "it is matched by position. Pass its .sort_index() if those are row numbers, or "

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from torchplmix._text import listing, plural, printable, says_no_answer
+from torchplmix._warnings import warnings_among
 from torchplmix.io.ballots import OVERVOTE, Ballots, Marks
 from torchplmix.io.cells import is_missing
 from torchplmix.io.options import option, scores_advice
 
-__all__ = ["FAULTS", "closing_note", "complaint", "spelt_out"]
+__all__ = ["FAULTS", "about_most", "closing_note", "complaint", "spelt_out"]
 
 FAULTS = {
     "tie": "a tie or overvote",
@@ -40,7 +41,8 @@ def complaint(ballots: Ballots, marks: Marks, faults: Faults, left: Faults, give
     if fault != "blank":
         at = faults[fault][marks.ballot[faults[fault]] == first]
         cause = _cause(fault, at, marks, ballots.items)
-    hints = ballots.hints if left.keys() & {"tie", "gap"} else []
+    doubts = dict.fromkeys(ballots.hints + warnings_among(ballots.notes))
+    hints = [x[0].upper() + x[1:] for x in doubts] if left.keys() & {"tie", "gap"} else []
     hints = hints + [
         f"{note}; if it is an item, list all in {option('items')}"
         for note in ballots.notes
@@ -62,9 +64,26 @@ def closing_note(ballots: Ballots, marks: Marks, tied: np.ndarray, stays: np.nda
     before, after = (spelt_out(marks.take(x), ballots.items) for x in (own, own & stays))
     return [
         f"closing over a tie left the tied items unranked, though they had beaten others, on "
-        f"{plural(len(overtaken), 'ballot')}: on {ballots.where(int(overtaken[0]))}, {before} "
-        f"became {after}. {option('ties', 'keep')} keeps a tie as an unknown order"
+        f"{plural(ballots.counts[overtaken].sum(), 'ballot')}: on "
+        f"{ballots.where(int(overtaken[0]))}, {before} became {after}. "
+        f"{option('ties', 'keep')} keeps a tie as an unknown order"
     ]
+
+
+def about_most(ballots: Ballots, faulty: Faults) -> list[str]:
+    """Question repairs of most ballots, as a wrong reading is then likelier than their faults."""
+    is_repaired = faulty["tie"] | faulty["gap"] | faulty["repeat"]
+    n_repaired, n_marked = (ballots.counts[x].sum() for x in (is_repaired, ~faulty["blank"]))
+    if 2 * n_repaired <= n_marked or is_repaired.sum() <= 5:
+        return []
+    advice = [f"{option('ties', 'keep')} takes ties as unknown orders"] * bool(faulty["tie"].any())
+    if ballots.maybe_scores:
+        advice.append(f"The numbers may be scores. {scores_advice()}")
+    doubt = (
+        f"{option('repair')} changed or dropped {n_repaired:,} of {plural(n_marked, 'ballot')}, so "
+        "check that the table is read as it was meant"
+    )
+    return [". ".join([doubt, *advice])]
 
 
 def spelt_out(marks: Marks, items: tuple[str, ...]) -> str:

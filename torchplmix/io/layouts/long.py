@@ -25,7 +25,7 @@ _WORDS = {
     "key": "ranker respondent voter judge juror jury rater reviewer user subject participant "
     "person from race track circuit event contest game match heat round season year ballot task "
     "set query qid prix",
-    "item": "item candidate alternative option to driver rider runner horse athlete player "
+    "item": "item candidate alternative alt option to driver rider runner horse athlete player "
     "competitor team entry product brand movie film song doc document model variety",
     "rank": "rank ranking position pos place placing finish finished preference pref result",
     "score": "score scores points pts rating stars grade votes relevance utility borda liking",
@@ -132,7 +132,16 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
             f"offer, {option('unranked', 'last')}"
         )
     if unranked := int(((items != EMPTY) & ~is_marked).sum()):
-        notes.append(f"{plural(unranked, 'row')} without a rank read as unranked")
+        note = f"{plural(unranked, 'row')} without a rank read as unranked"
+        is_blank = (items[:, 0] != EMPTY) & (table.body.codes[:, value_column] == 0)
+        is_absent = (options.unranked or facts["unranked"]) == "absent" and not options.scores
+        if is_absent and not is_whole and (is_blank & ~is_marked[:, 0]).any():
+            codes = option("unranked_codes", [*(options.unranked_codes or ()), ""])
+            note = (
+                f"{WARNING}{note}, and so as taking no part. If an empty rank marks an item that "
+                f"took part and lost, pass {codes}; if not, write DNS"
+            )
+        notes.append(note)
     marks = marks._replace(item=items[marks.item, 0])
     ids = keys_in(table, keys[0])
     for key in keys[1:]:

@@ -162,6 +162,11 @@ def _check_zeros(
         f"so the ranks may count from 0. Pass {option('base', 0)} if 0 is the best rank, "
         f"or {option('base', 1)} if 0 means unranked"
     )
+    if np.nanmax(values) == 1:
+        remedy = (
+            f"but 0 and 1 may be no ranks. Pass {option('scores', True)} if 1 marks the chosen, "
+            f"or {option('base', 0)} if 0 is first place and 1 is second"
+        )
     if len(zeros) > 1 and (zeros == 1).all():
         raise ValueError(f"every ballot has exactly one 0, {remedy}")
     # Several may share first place; and where empty cells mark the unranked, 0 need not.

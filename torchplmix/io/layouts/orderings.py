@@ -10,7 +10,7 @@ from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import Ballots, Marks
 from torchplmix.io.cells import integer, is_missing
 from torchplmix.io.layouts.labels import PADDING, are_numbers, look_up
-from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search, ballots_in
+from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search, ballots_in
 from torchplmix.io.layouts.pairs import sides, unused_outcomes
 from torchplmix.io.layouts.positions import unused_positions, worst_first, worst_too_early
 from torchplmix.io.layouts.strangers import Split, has_repeats, sample, split
@@ -39,7 +39,7 @@ def propose(search: Search) -> Iterator[Reading]:
         if len(found) == 1 and not is_whole and not search.listed:
             raise ValueError(
                 f"the columns {table.show(own)} miss or repeat a position. "
-                f"List those to read, best first, in {option('columns')}"
+                f"List all that hold one, whatever their names, best first, in {option('columns')}"
             )
         # Over numbers, "rank 2" may be the item ranked second or the rank of item 2.
         is_open = all(map(table.is_numeric, own)) and positions[own[0]].noun == "rank"
@@ -76,12 +76,6 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
                 f"are numbered from 0, or {option('base', 1)} if 0 is empty"
             ),
         )
-    places = [position.number for position in _positions(table, columns).values()]
-    if len(places) == len(columns) and places != sorted(places):
-        lookup.notes.append(
-            f"{WARNING}the positions are read in the order {table.show(columns, 4)}, against their "
-            f"names. List them best first in {option('columns')}"
-        )
     ballot, position = np.nonzero(filled)
     marks = lookup.marks(ballot, position + 1, codes[filled])
     notes = lookup.notes + ([] if options.items else _fillers(marks, lookup.items))
@@ -97,6 +91,21 @@ def contests(table: Table, among: list[int]) -> dict[str, list[int]]:
     # One position in every name, as in "Rank these (1 = first choice) [Tea]", is a question's.
     several = {x: own for x, own in found.items() if len({positions[c].number for c in own}) > 1}
     return several or (found if len(found) == len(positions) > 1 else {})
+
+
+def _against_names(read: Read) -> Iterator[str]:
+    """Question positions that are read in another order than their names give, or lack one."""
+    places = [position.number for position in _positions(read.table, read.columns).values()]
+    shown, listed = read.table.show(read.columns, 4), option("columns")
+    if len(places) < len(read.columns):
+        return
+    if places != sorted(places):
+        yield (
+            f"the positions are read in the order {shown}, against their names. List them best "
+            f"first in {listed}"
+        )
+    elif places[0] > 1 and read.spare:
+        yield f"the positions {shown} lack the first. If a column holds it, add that to {listed}"
 
 
 def _fillers(marks: Marks, items: tuple[str, ...]) -> list[str]:
@@ -186,5 +195,5 @@ LAYOUT = Layout(
     ("base",),
     propose,
     parse,
-    doubts=(worst_first, worst_too_early, unused_positions, unused_outcomes),
+    doubts=(_against_names, worst_first, worst_too_early, unused_positions, unused_outcomes),
 )

@@ -7,7 +7,7 @@ from torchplmix.io.cells import fold, is_missing
 from torchplmix.io.tables.names import number_in, words_of
 from torchplmix.io.tables.table import Table
 
-SCORE = {"score", "goals", "points", "pts", "runs", "winner"}
+SCORE = {"score", "goals", "points", "pts", "runs", "winner", "fthg", "hg"}
 WINS = {"win", "wins", "won"}
 LOSER = {"loser", "lost", "loses", "rejected", "worse"}
 DEFEAT = LOSER | {"lose", "losing", "loss", "beaten", "defeated", "eliminated", "worst", "least"}

@@ -35,9 +35,11 @@ __all__ = ["LAYOUT", "sides", "unused_outcomes"]
 
 _DECIDED = ("winner loser", "winning losing", "won lost", "chosen rejected", "better worse")
 _UNDECIDED = ("a b", "1 2", "x y", "left right", "home away", "home visitor", "white black")
+_GOALS = ("fthg ftag", "hg ag")  # in files of football results
 _OPPOSED = ("team opponent", "player opponent", "name opponent")
 _OUTCOME = {"winner", "result", "outcome", "choice", "chosen", "selected", "preferred", "ftr"}
 _OUTCOME |= {"preference", "vote", "label", "win", "wins", "won", "picked", "response", "answer"}
+_FLAGS = {"0", "1", "true", "false"}
 
 
 def propose(search: Search) -> Iterator[Reading]:
@@ -47,15 +49,16 @@ def propose(search: Search) -> Iterator[Reading]:
         draws = [c for c in columns if fold(table.names[c]) in DRAWS]
         yield Reading([*decided[0], *draws[:1]], Confidence.BY_NAMES)
         return
-    pairs = _paired(table, columns, _UNDECIDED + _OPPOSED)
+    pairs = _paired(table, columns, _UNDECIDED + _OPPOSED + _GOALS)
     scores = [p for p in pairs if _has_word(table, p[0], SCORE | WINS) and table.is_numeric(p[0])]
     pairs = _names_first(table, [pair for pair in pairs if pair not in scores])
     outcomes = [c for c in columns if _OUTCOME & set(words_of(table.names[c])[:4])]
     outcomes += [c for c in columns if c not in outcomes and _has_word(table, c, LOSER)]
     outcomes = [c for c in outcomes if not position_of(table.names[c])]
-    outcomes = [c for c in outcomes if not any(c in pair for pair in scores)]
+    outcomes = [c for c in outcomes if not any(c in pair for pair in scores + pairs[:1])]
     head = table.take_rows(slice(1000))
     pairs = pairs or _sharing_labels(head, columns, outcomes)
+    columns = [c for c in columns if not any(c in pair for pair in scores)]
     found = [own for c in outcomes[:10] if (own := _sides_of(head, columns, pairs, c))]
     if found := found + [[*pairs[0], *pair] for pair in scores if pairs]:
         yield from (Reading(own, Confidence.BY_NAMES) for own in _distinct(head, found))
@@ -81,7 +84,10 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
     table.refuse(
         columns[2:3],
         (outcomes == UNKNOWN)[:, None],
-        lambda text: f"{text[:60]!r} does not say who won. Write the {whom}, {names}, or 'tie'",
+        lambda text: (
+            f"{text[:60]!r} does not say who won. Write the {whom}, {names}, or 'tie'"
+            + _flag_advice(table, columns)
+        ),
     )
     if _has_word(table, columns[1], {"opponent"}) and _are_mirrored(items, outcomes):
         notes.append(
@@ -96,7 +102,7 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
 
 def sides(table: Table, among: list[int]) -> list[list[int]]:
     """Return the pairs of columns that are named as two sides of a comparison."""
-    return _paired(table, among, _DECIDED + _UNDECIDED + _OPPOSED)
+    return _paired(table, among, _DECIDED + _UNDECIDED + _OPPOSED + _GOALS)
 
 
 def unused_outcomes(read: Read) -> Iterator[str]:
@@ -109,7 +115,7 @@ def unused_outcomes(read: Read) -> Iterator[str]:
         name, found = table.names[column], outcomes_in(head, [*pair, column])
         is_decisive = len(found) > 3 and SECOND in found and (found == UNKNOWN).mean() < 0.1
         is_flag = _has_word(table, column, _OUTCOME) and 1 < len(set(head.body.sample(column))) < 4
-        if (is_decisive or is_flag) and not is_about_rankers(name):
+        if (is_decisive or is_flag or _reverses(read, column)) and not is_about_rankers(name):
             picks = {"layout": "pairs", "columns": [table.names[c] for c in (*pair, column)]}
             yield (
                 f"{table.show(pair[:1])} is read as the better in every row, and {name!r} "
@@ -117,6 +123,30 @@ def unused_outcomes(read: Read) -> Iterator[str]:
                 f"ranker, {option('covariates', [name])}"
             )
             return
+
+
+def _reverses(read: Read, column: int) -> bool:
+    """Whether the pairs show a clear order only once those with one value here are turned round."""
+    table, marks = read.table, read.ballots.marks
+    marks = marks.take(marks.item >= 0)
+    codes = table.body.codes[marks.ballot, column]
+    if not 1 < len(set(table.body.sample(column))) < 4 or not codes.size:
+        return False
+    played, wins = np.maximum(np.bincount(marks.item), 1), np.where(marks.rank == 1, 1, -1)
+    turned = np.where(codes == np.bincount(codes).argmax(), wins, -wins)
+    before, after = ((np.bincount(marks.item, x) ** 2 / played).sum() for x in (wins, turned))
+    return bool(after > 2 * before + len(played) + 4 * np.sqrt(2 * len(played)))  # chi-squared
+
+
+def _flag_advice(table: Table, columns: list[int]) -> str:
+    """Say how to name a column of 0 and 1, which could mark the win of either side."""
+    first, second = (set(words_of(table.names[c])) for c in columns[:2])
+    if first <= second or second <= first or set(map(fold, table.body.sample(columns[2]))) - _FLAGS:
+        return ""
+    return (
+        f"; or call the column '{min(first - second)}_wins' if 1 means that "
+        f"{table.show(columns[:1])} won, or '{min(second - first)}_wins' if the other did"
+    )
 
 
 def _worst_as_loser(read: Read) -> Iterator[str]:

@@ -8,7 +8,12 @@ import numpy as np
 
 from torchplmix._text import plural
 from torchplmix._warnings import WARNING
-from torchplmix.data.plausibility import about_renaming, are_scores
+from torchplmix.data.plausibility import (
+    about_renaming,
+    are_scores,
+    are_transposed,
+    share_of_rankings,
+)
 from torchplmix.io.ballots import Ballots, tell_apart
 from torchplmix.io.cells import fold, integer, is_missing
 from torchplmix.io.layouts import long
@@ -16,7 +21,7 @@ from torchplmix.io.layouts.layout import SCORES, Confidence, Layout, Reading, Se
 from torchplmix.io.layouts.numbers import likely_codes, read_numbers
 from torchplmix.io.layouts.orderings import contests
 from torchplmix.io.layouts.pairs import sides
-from torchplmix.io.layouts.strangers import sample, share_of_rankings, split
+from torchplmix.io.layouts.strangers import sample, split
 from torchplmix.io.options import Options, option, scores_advice
 from torchplmix.io.tables.names import bracketed, is_about_rankers, number_in, ranked_item, role_of
 from torchplmix.io.tables.questions import item_names, questions
@@ -105,6 +110,11 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
     notes += warnings
     if options.scores is None and are_scores([table.names[c] for c in columns]):
         notes.append(f"{WARNING}columns named as scores were read as ranks. {scores_advice()}")
+    if options.items is None and are_transposed(sample(table, columns), names):
+        notes.append(
+            f"{WARNING}each column is read as an item, but seems to be a ranker. Transpose the "
+            f"table, so that each row is a ranker; or list the items in {option('items')}"
+        )
     return ballots_in(table, items, marks._replace(item=marks.item % len(items)), notes, **facts)
 
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from torchplmix.data.plausibility import share_of_rankings
 from torchplmix.io.layouts.numbers import USUAL_CODES
 from torchplmix.io.options import Options
 from torchplmix.io.tables.names import is_about_rankers, may_weight, number_in, role_of
 from torchplmix.io.tables.table import Table
 
-__all__ = ["Split", "has_repeats", "sample", "share_of_rankings", "split"]
+__all__ = ["Split", "has_repeats", "sample", "split"]
 
 _CELLS = 100_000  # that are looked at
 _ENOUGH = 10  # rows for a pattern not to be chance
@@ -32,14 +33,6 @@ def sample(table: Table, columns: list[int], skipped: Collection[str] = ()) -> n
     values = np.array([number_in(text) for text in texts], float)
     values[np.isin(values, np.array([number_in(text) for text in skipped], float))] = np.nan
     return values[codes]
-
-
-def share_of_rankings(values: np.ndarray) -> float:
-    """Return the share of the rows with a rank whose ranks are 1, 2, ... without a tie or gap."""
-    ranks = np.sort(np.where(values > 0, values, np.inf), axis=1)
-    ranks = ranks[np.isfinite(ranks[:, 0])]
-    fits = (ranks == np.arange(1, ranks.shape[1] + 1)) | np.isinf(ranks)
-    return float(fits.all(1).mean()) if len(ranks) else 0.0
 
 
 def has_repeats(values: np.ndarray) -> bool:

@@ -1,6 +1,8 @@
 """Question the columns that have no use, but may count, weight or name the rankers."""
 
+import math
 import re
+from collections import defaultdict
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from torchplmix.io.ballots import Ballots
 from torchplmix.io.cells import integer, number
 from torchplmix.io.options import option
 from torchplmix.io.tables.names import (
+    is_about_rankers,
     may_count,
     may_name_people,
     may_weight,
@@ -22,6 +25,8 @@ __all__ = ["check_weights", "note_rankers"]
 
 _GROUPED = re.compile(r"\d{1,3}([ ,'\u202f]\d{3})+")  # 1,200
 _FORMATTED = re.compile(r"\d[\d ,.'\u202f]*%?")
+_CHANCE = 0.02  # of a pattern, below which it needs a cause
+_ROWS = 2000  # that are looked at
 
 
 def note_rankers(
@@ -47,16 +52,17 @@ def note_rankers(
 def check_weights(
     ballots: Ballots, table: Table, spare: list[int], first: slice | np.ndarray, is_left_out: bool
 ) -> None:
-    """Do not pass over in silence a column whose name says that it counts or weights the ballots.
+    """Do not pass over in silence a column whose name or cells say that it counts or weights.
 
     The usual names are an error, unless the user picked other columns. The rest are a warning.
     """
     for column in spare:
         name, role = table.names[column], role_of(table.names[column])
-        is_weight = (
-            role == "possible weight" or may_weight(name)
-        ) and ballots.sample_weights is None
+        is_weight = ballots.sample_weights is None and (
+            role == "possible weight" or may_weight(name) or _is_normalised(table, column, first)
+        )
         is_count = role == "possible count" or may_count(name)
+        is_count = is_count or _is_tally(ballots, table, column, spare, first)
         cells = table.body.sample(column) if is_weight or is_count else []
         is_formatted = all(map(_FORMATTED.fullmatch, cells))
         if not cells or not (is_formatted or table.is_numeric(column)):
@@ -71,9 +77,56 @@ def check_weights(
         if not remedies:
             continue
         doubt, advice = f"column {name!r} may count rankers, or weight them", " or ".join(remedies)
-        if role and not is_left_out and all(number(text) is not None for text in cells):
+        is_usual = role in ("possible count", "possible weight")
+        if is_usual and not is_left_out and all(number(text) is not None for text in cells):
             raise ValueError(
                 f"{doubt}. Pass {advice}. If it does neither, list the rankings' own in "
                 f"{option('columns')}, or make it a covariate with {option('covariates', [name])}"
             )
         ballots.notes.append(f"{WARNING}{doubt}, but is not used. Pass {advice}")
+
+
+def _numbers(table: Table, column: int, first: slice | np.ndarray) -> np.ndarray:
+    """Return a number for each ballot, or NaN; nothing if the column describes the ranker."""
+    if is_about_rankers(table.names[column]) or not table.is_numeric(column):
+        return np.empty(0)
+    codes, texts = table.body.take_columns([column])
+    return np.array(list(map(number, texts)), float)[codes[first, 0]]
+
+
+def _is_normalised(table: Table, column: int, first: slice | np.ndarray) -> bool:
+    """Whether positive fractions have a mean of 1, as weights do, or add up as shares do."""
+    values = _numbers(table, column, first)
+    if len(values) < 4 or not (values > 0).all() or not (values % 1).any():
+        return False
+    return bool(abs(values.mean() - 1) < 0.05 or np.isclose(values.sum(), [1, 100], 0.005).any())
+
+
+def _is_tally(
+    ballots: Ballots, table: Table, column: int, spare: list[int], first: slice | np.ndarray
+) -> bool:
+    """Whether whole numbers stand beside ballots that all differ, too neatly for chance."""
+    if len(ballots.counts) > 100 * _ROWS or (ballots.counts != 1).any():
+        return False
+    values = _numbers(table, column, first)[:_ROWS]
+    steps = np.diff(values)
+    if not (values >= 0).all() or (values % 1).any() or len(set(steps)) < 2:
+        return False  # even steps number the rows
+    words = [c for c in spare if not table.is_numeric(c)]  # a tally may be split by region
+    cells = table.body.codes[:, words][first][:_ROWS].tolist()
+    if ballots.datasets is not None:
+        cells = [[*own, name] for own, name in zip(cells, ballots.datasets, strict=False)]
+    marks: list[list[tuple[int, int]]] = [[] for _ in cells]
+    for ballot, rank, item in zip(*ballots.marks.take(ballots.marks.ballot < _ROWS), strict=True):
+        marks[ballot].append((item, rank))
+    # Whatever people prefer, orders of the same items coincide at least as often as random ones.
+    seen, chance = defaultdict[tuple[object, ...], set[object]](set), 1.0
+    for own, others in zip(map(sorted, marks), cells, strict=True):
+        orders = seen[*others, *(item for item, _ in own)]
+        if tuple(own) in orders:
+            return False
+        if len({rank for _, rank in own}) == len(own):
+            chance *= max(1 - len(orders) / math.factorial(min(len(own), 20)), _CHANCE)
+        orders.add(tuple(own))
+    is_sorted = len(values) > 4 and (steps <= 0).all()
+    return chance < _CHANCE or bool(is_sorted)

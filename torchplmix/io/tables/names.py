@@ -31,11 +31,15 @@ _TALLY = re.compile(  # "n_voters", "Number of ballots" and "vote count", but no
     rf"(?:n|nb|nr|no|num|number|count|total|totalnumber)?(?:of)?(?:{_COUNTED}s|people|obs)"
     rf"|(?:{_COUNTED}s?|total)(?:count|total|tally|freq|frequency)"
 )
-_WEIGHT = re.compile(r"weight(s|ing)?|wt\w*|\w*wgh?t|(?!newt)\w*wt")
+_WEIGHT = re.compile(
+    r"weight(s|ing)?|wt\w*|\w*wgh?t|(?!newt)\w*wt|[afi]weight"
+    r"|gewicht(ung)?|poids|peso|pond\w*ra(tion|tore|dor|ci\wn)"
+)
 _COUNTING = re.compile(
     r"size|len|qty|frequencies|0|proportion|percent|percentage|pct|share"
     r"|(\w+ )?(cnt|counts?)( of)?( \w+)?"
     r"|sum of \w+|n(um)? (rankings|games|matches|rows)"
+    r"|anzahl|h\wufigkeit|stimmen|effectifs?|voix|frecuencia|cantidad|votos|frequenza|voti|aantal"
 )
 _PEOPLE = re.compile(
     r"(worker|judge|user|rater|annotator|assessor|reviewer|panell?ist|person|participant|subject"

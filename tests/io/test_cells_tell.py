@@ -1,0 +1,157 @@
+"""Where a column's name tells nothing, its cells still raise the doubt."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import torchplmix as plm
+
+pytestmark = pytest.mark.filterwarnings("error::torchplmix.DataWarning")
+
+ITEMS, SUPPORTS = np.array([*"abcde"]), np.array([8, 4, 2, 1, 0.5])
+POSITIONS = ["1st", "2nd", "3rd", "4th"]
+
+
+@pytest.fixture(params=range(3))
+def rng(request):
+    return np.random.default_rng(request.param)
+
+
+def orders(rng, n, n_items=5):
+    return np.argsort(-np.log(SUPPORTS[:n_items]) - rng.gumbel(size=(n, n_items)))
+
+
+def answers(rng, n):
+    return pd.DataFrame(ITEMS[orders(rng, n, 4)], columns=POSITIONS)
+
+
+def duels(rng, *names):
+    """Return a frame of random pairs, whether the first of each won, and the pairs as spelt."""
+    pairs = rng.permuted(np.tile(np.arange(5), (300, 1)), axis=1)[:, :2]
+    won = rng.random(300) < SUPPORTS[pairs[:, 0]] / SUPPORTS[pairs].sum(1)
+    right = [f"{a}>{b}|" for a, b in ITEMS[np.where(won[:, None], pairs, pairs[:, ::-1])]]
+    return pd.DataFrame(ITEMS[pairs], columns=names), won, right
+
+
+@pytest.mark.parametrize("by", [[], ["land"]])
+def test_a_tally_of_any_name(rng, by):
+    frame = answers(rng, 500).assign(land=rng.choice(["N", "S"], 500))
+    tally = frame.groupby(POSITIONS + by).size().reset_index(name="Zahl")
+    with pytest.warns(plm.DataWarning, match="'Zahl' may count rankers.*count='Zahl'"):
+        plm.read(tally)
+    assert plm.read(tally, count="Zahl").n_rankers == 500
+
+
+def test_a_short_tally_shows_by_its_order(read):
+    text = "a,b,c,90\nb,a,d,41\nc,a,e,40\na,d,e,7\ne,b,c,1\n"
+    options = {"header": False, "layout": "orderings", "columns": [1, 2, 3]}
+    with pytest.warns(plm.DataWarning, match="count='4'"):
+        read(text, **options)
+    assert read(text, count="4", **options).n_rankers == 179
+
+
+@pytest.mark.parametrize("n", [5, 300])
+def test_other_numbers_are_no_tally_and_no_weights(rng, n):
+    others = {"Alter": rng.integers(18, 80, n), "row": np.arange(n), "Lohn": rng.gamma(9, 3, n)}
+    assert plm.read(answers(rng, n).assign(**others)).n_rankers == n
+
+
+def test_a_league_plays_each_pair_once_and_is_no_tally(rng):
+    games = [(a, b, rng.integers(900)) for i, a in enumerate("abcdefgh") for b in "abcdefgh"[:i]]
+    assert plm.read(pd.DataFrame(games, columns=["winner", "loser", "crowd"])).n_rankers == 28
+
+
+@pytest.mark.parametrize("total", [1, 100, 200])
+def test_weights_of_any_name(rng, total):
+    frame = answers(rng, 200).assign(w=total * rng.dirichlet([4] * 200))
+    with pytest.warns(plm.DataWarning, match="sample_weight='w'"):
+        plm.read(frame)
+    assert plm.read(frame, sample_weight="w").sample_weights == pytest.approx(frame.w.to_numpy())
+
+
+def test_a_key_press_that_says_who_won(rng):
+    frame, won, _ = duels(rng, "first", "second")
+    with pytest.warns(plm.DataWarning, match="'key' is not used"):
+        plm.read(frame.assign(key=np.where(won, "f", "j")))
+    assert len(plm.read(frame.assign(key=rng.choice(["f", "j"], 300)))) == 300
+
+
+@pytest.mark.parametrize("stem", ["item", "response"])
+def test_a_winner_coded_0_and_1_is_read_once_its_name_says_how(rng, spelt, stem):
+    frame, won, right = duels(rng, f"{stem}_a", f"{stem}_b")
+    with pytest.raises(ValueError, match=rf"columns=\['{stem}_a', '{stem}_b', 'label'\]"):
+        plm.read(frame.assign(label=1 * won))
+    with pytest.raises(ValueError, match=f"'a_wins' if 1 means that '{stem}_a' won, or 'b_wins'"):
+        plm.read(frame.assign(label=1 * won), layout="pairs")
+    assert spelt(plm.read(frame.assign(a_wins=1 * won))) == right
+    assert spelt(plm.read(frame.assign(b_wins=1 - won))) == right
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["HomeTeam AwayTeam FTHG FTAG", "model_a model_b winner_model_a winner_model_b winner_tie"],
+)
+def test_usual_files_of_pairs(rng, spelt, names):
+    frame, won, right = duels(rng, *names.split()[:2])
+    outcomes = dict(zip(names.split()[2:], (1 * won, 1 - won, 0), strict=False))
+    assert spelt(plm.read(frame.assign(**outcomes))) == right
+
+
+def test_a_long_table_of_chosen_sides_is_not_advised_into_reverse(rng, spelt):
+    frame, won, right = duels(rng, "x", "y")
+    chosen = 1 * np.c_[won, ~won].ravel()
+    long = pd.DataFrame({"trial": np.arange(600) // 2, "alt": frame.stack().array, "y": chosen})
+    with pytest.raises(ValueError, match="Pass scores=True if 1 marks the chosen"):
+        plm.read(long, layout="long")
+    assert spelt(plm.read(long, layout="long", scores=True)) == right
+
+
+def test_positions_that_lack_the_first(rng, rows):
+    frame = answers(rng, 20).rename(columns={"1st": "Favourite"})
+    with pytest.raises(ValueError, match="whatever their names"):
+        plm.read(frame)
+    with pytest.warns(plm.DataWarning, match="lack the first"):
+        plm.read(frame, columns=POSITIONS[1:])
+    data = plm.read(frame, layout="orderings", columns=list(frame))
+    assert [row[0] for row in rows(data)] == frame.Favourite.tolist()
+
+
+def test_a_transposed_table(rng):
+    ranks = pd.DataFrame(orders(rng, 8).argsort() + 1, [*"stuvwxyz"], ITEMS)
+    with pytest.raises(ValueError, match="seems to be a ranker"):
+        plm.read(ranks.T, layout="ranks")
+    with pytest.warns(plm.DataWarning, match="seems to be a ranker"):
+        plm.read(ranks.T, layout="ranks", scores="lower")
+    with pytest.raises(ValueError, match="seems to be a ranker"):
+        plm.Rankings.from_ranks(ranks.T)
+    assert plm.read(ranks, layout="ranks").items == plm.Rankings.from_ranks(ranks).items
+
+
+def test_ratings_with_a_column_for_each_judge(rng):
+    frame = pd.DataFrame(rng.integers(1, 10, (6, 4))).add_prefix("Judge ")
+    with pytest.warns(plm.DataWarning, match="seems to be a ranker"):
+        plm.read(frame, scores=True)
+    assert plm.read(frame.T.set_axis([*"abcdef"], axis=1), scores=True).n_rankers == 4
+
+
+@pytest.mark.parametrize("policy", ["drop", "close", "truncate"])
+def test_a_repair_of_most_ballots(rng, policy):
+    ratings = pd.DataFrame(rng.integers(1, 6, (200, 5)), columns=ITEMS)
+    with pytest.warns(plm.DataWarning) as caught:
+        plm.read(ratings, layout="ranks", repair=policy)
+    faulty = (ratings.nunique(axis=1) < 5).sum()
+    assert f"{faulty} of 200 ballots" in str(caught[-1].message)
+    assert "scores=True" in str(caught[-1].message)
+
+
+def test_closing_over_a_tie_counts_rankers(read):
+    with pytest.warns(plm.DataWarning, match="on 3 ballots"):
+        read("ranking,count\na > b = c > d,3\nb > a,9\n", repair="close")
+
+
+def test_a_starter_without_a_position(read, spelt):
+    text = "race,driver,position\n1,a,1\n1,b,2\n1,c,\n2,c,1\n2,a,2\n2,d,\n"
+    with pytest.warns(plm.DataWarning, match=r"taking no part.*unranked_codes=\[''\]"):
+        read(text, unranked="absent")
+    assert spelt(read(text, unranked="absent", unranked_codes=[""])) == ["a>b|c", "c>a|d"]
+    assert spelt(read(text.replace(",\n", ",DNS\n"), unranked="absent")) == ["a>b|", "c>a|"]
