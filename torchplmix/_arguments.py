@@ -15,6 +15,14 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return int(value)
 
 
+def generator(purpose: str, seed: Any, *numbers: int) -> np.random.Generator:
+    """Return random numbers that are independent of any drawn from this seed for another purpose.
+
+    Most calls have the seed 0. On one stream, a ranker's component would decide their length too.
+    """
+    return np.random.default_rng([whole_number("seed", seed, 0), *numbers, *purpose.encode()])
+
+
 def whole_numbers(name: str, given: Any, least: int) -> tuple[int, ...]:
     """Return one whole number, or several distinct ones, in rising order."""
     given = given.tolist() if hasattr(given, "tolist") else given

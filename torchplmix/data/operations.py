@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from torchplmix._arguments import probabilities, whole_number
+from torchplmix._arguments import generator, probabilities, whole_number
 from torchplmix._text import listing, plural
 from torchplmix._warnings import DataWarning, warn
 from torchplmix.data.encoding import as_labels, item_names, refuse, untensored
@@ -95,7 +95,7 @@ def censor(self: R, lengths: Any, *, seed: int = 0) -> R:
     Rankings
     """
     _require_top_orderings(self, "censor")
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    rng = generator("censor", seed)
     rows, counts, lists = np.arange(len(self)), self.counts, lists_of(self)
     if isinstance(lengths, Integral):
         kept = np.full(len(self), min(whole_number("lengths", lengths, 1), self.n_items))
@@ -140,7 +140,7 @@ def complete(self: R, *, seed: int = 0) -> R:
     Rankings
     """
     _require_top_orderings(self, "complete")
-    rng, lists = np.random.default_rng(whole_number("seed", seed, 0)), lists_of(self)
+    rng, lists = generator("complete", seed), lists_of(self)
     if lists.has_ties or not lists.all_offered:
         check_table_size("completing these orderings", self.counts.sum(), lists.n_offered.max())
         rows = np.repeat(np.arange(len(self)), self.counts)

@@ -1,12 +1,13 @@
 """Datasets drawn from a known mixture."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from torchplmix._arguments import probabilities, proportions, real_array, whole_number
+from torchplmix._arguments import generator, probabilities, proportions, real_array, whole_number
 from torchplmix._text import listing
 from torchplmix.data import tasks
 from torchplmix.data.alignment import by_index
@@ -67,7 +68,9 @@ def simulate(
         The relative chance that a member of each component is sampled. The data get its inverse
         as their sample weights, and ``weights`` are the population's.
     seed : int
-        Dataset b depends only on the seed, on b and on its own parameters.
+        Dataset b depends only on the seed, on b and on its own parameters. Without ``covariates``
+        or offered sets, the first uses the stream of ``numpy.random.default_rng(seed)``: draw a
+        split of its rows, or anything else about them, from another seed.
 
     Returns
     -------
@@ -90,9 +93,11 @@ def simulate(
     }
     odds = _odds(covariates, effects, n_components)
     rates = None if oversampling is None else _rates(oversampling, n_components)
+    # The caller may have drawn these from the same seed. Other data keep their released stream.
+    is_given_rows = covariates is not None or not isinstance(offered, Integral | None)
 
     def draw(b: int, weights: np.ndarray, supports: np.ndarray) -> Rankings:
-        rng = np.random.default_rng([seed, b])
+        rng = generator("simulate" * is_given_rows, seed, b)
         if odds is None and rates is None and n_rankings == 1:
             joint = (weights[:, None] * task.lengths).ravel()
             labels, listed = np.divmod(
