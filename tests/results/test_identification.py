@@ -182,3 +182,24 @@ def test_a_prior_by_item_in_a_batch_of_other_orders():
     assert "shape goes by position, but 'c' is item 2 in dataset 0" in said(batch, prior=prior)
     assert said(batch, prior=plm.Prior(shape=2)) == ""
     assert said([batch[0], rows("cba abc", items=batch[0].items)], prior=prior) == ""
+
+
+@pytest.mark.parametrize("support", [300, 1e9])
+@pytest.mark.parametrize("shape", [1, 2])
+def test_an_item_that_nearly_always_wins_hides_components_under_any_shape(support, shape):
+    data = plm.simulate([0.5, 0.5], [[support, 4, 2, 1], [support, 1, 2, 4]], 500, items=[*"abcd"])
+    prior = plm.Prior(shape=shape)
+    assert "First in nearly every ranking: 'a'" in said(data, 2, prior=prior)
+    assert "nearly every" not in said(data, 1, prior=prior)
+    assert said(data.drop_items(["a"]), 2, prior=prior) == ""
+
+
+def test_two_questionnaires_that_share_one_item():
+    def forms(*offers):
+        return " ".join("".join(order) for own in offers for order in itertools.permutations(own))
+
+    hinged, options = forms("abc", "cde"), {"unranked": "absent"}
+    assert "share only one item: 'c'" in said(rows(hinged, **options), 2)
+    assert said(rows(hinged, **options), 1) == ""
+    assert said(rows(hinged, rankers=[*range(6)] * 2, **options), 2) == ""  # each took both
+    assert said(rows(forms("abcd", "cdef"), **options), 2) == ""

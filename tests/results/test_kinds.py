@@ -150,7 +150,7 @@ def test_effects_are_odds_ratios_in_the_covariates_own_units(fit, draws, referen
     assert reference not in table.index.unique("component")
     for term, values in expected.items():
         quantiles = np.exp(np.quantile(np.log(values), [0.5, 0.1, 0.9]))
-        np.testing.assert_allclose(table.loc[1, term], [values[0], *quantiles])
+        np.testing.assert_allclose(table.loc[1, term][:"upper"], [values[0], *quantiles])
 
 
 def test_a_covariate_that_the_model_does_not_use_is_named(fit):

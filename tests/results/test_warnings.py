@@ -189,7 +189,7 @@ def with_mode(fit, weights):
 
 def test_chains_that_never_come_near_the_map(sound):
     (text,) = with_mode(sound, [0.97, 0.03]).warnings
-    assert text.startswith("No draw has weights like the MAP's for G = 2")
+    assert text.startswith("No draw has weights and first choices like the MAP's")
     assert with_mode(sound, [0.75, 0.25]).warnings == ()
 
 
@@ -247,3 +247,59 @@ def test_a_prior_that_spoils_the_choice(shared):
     mended = plm.fit(data, [3, 4, 5], prior=plm.Prior(shape=0.3))
     assert "count too many" not in mended.warnings[-1]
     assert spoilt.select().item() < spoilt.select("WAIC").item() == mended.select().item()
+
+
+def test_an_unknown_number_beyond_what_the_answers_identify():
+    data = plm.simulate([0.5, 0.5], [[6, 2, 1], [1, 2, 6]], 2000)
+    with pytest.warns(plm.ConvergenceWarning, match="identify no more than 2 components"):
+        plm.fit(data, plm.Unknown("dp"), **QUICK)
+    assert "identify" not in "".join(plm.fit(data, [1, 2], **QUICK).warnings)
+
+
+def test_draws_whose_first_choices_are_not_the_maps(sound):
+    def reversed_items(sample):
+        supports = sample.parameters.supports[..., ::-1]
+        return sample._replace(parameters=Parameters(sample.parameters, supports=supports))
+
+    assert "No draw has weights and first choices" in altered(sound, reversed_items).warnings[0]
+
+
+def with_effect(people, **effects):
+    supports = [[8, 4, 2, 1, 1], [1, 1, 2, 4, 8]]
+    return plm.simulate([0.6, 0.4], supports, len(people), covariates=people, effects=effects)
+
+
+def test_stuck_effects_count_in_the_verdict():
+    fit = plm.fit(with_effect(pd.DataFrame({"x": range(300)}), x=[0, 0.01]), 2, covariates="x")
+
+    def drifting(sample):
+        logits = sample.parameters["logits"].copy()
+        logits[..., 1] = np.take_along_axis(
+            logits[..., 1], np.abs(np.diff(logits[..., 1])).argsort(1), 1
+        )
+        return sample._replace(parameters=Parameters(sample.parameters, logits=logits))
+
+    assert fit.warnings == ()
+    assert fit.best().effects()["ess_bulk"].min() > 100
+    stuck = altered(fit, drifting)
+    assert stuck.diagnostics()["ess_bulk"].item() < 20
+    assert stuck.best().effects().loc[(1, "x"), "ess_bulk"] < 20
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_the_wanted_ess_holds_for_the_effects_of_similar_covariates(seed):
+    age = np.arange(1500) % 60 + 18
+    data = with_effect(pd.DataFrame({"age": age, "square": age**2}), age=[0, 0.04])
+    effects = plm.fit(data, 2, covariates=["age", "square"], ess=400, seed=seed).best().effects()
+    assert effects["ess_bulk"].min() > 200  # the rule judges squares; without it, about 12
+    assert effects["r_hat"].max() < 1.05
+
+
+def test_a_rare_category_in_one_component_has_no_bounded_effect():
+    people = pd.DataFrame({"kind": ["a", "b"] * 200 + ["c"] * 3})
+    data = with_effect(people, **{"kind[c]": [0, 30]})
+    with pytest.warns(plm.ConvergenceWarning, match=r"do not bound the effect of 'kind\[c\]', as"):
+        plm.fit(data, 2, covariates="kind", ess=200)
+    merged = plm.Rankings.from_ranks(data.to_ranks(), covariates=people.replace("c", "b"))
+    assert plm.fit(merged, 2, covariates="kind", ess=200).warnings == ()

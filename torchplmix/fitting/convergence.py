@@ -31,18 +31,24 @@ class Verdict(NamedTuple):
 
 
 def label_free(sample: Draws) -> np.ndarray:
-    """Return the deviance, the sorted weights in use and a spread for each item: (chain, draw, n).
+    """Return the deviance, the sorted weights in use, and some spreads: (chain, draw, n).
 
-    An item's spread is the variance of its support between the components. With one component,
-    where that is 0, it is the support itself. Any block that is a single number follows.
+    A spread is the variance between the components of an item's support, a term's logit, or the
+    like. With one component, where that is 0, the supports stand in. Any block that is a single
+    number follows.
     """
-    weights, supports = sample.parameters.weights, sample.parameters.supports
-    spreads = np.einsum("cdg,cdgk->cdk", weights, supports)
+    weights, spreads = sample.parameters.weights, [sample.parameters.supports[:, :, 0]]
     if weights.shape[-1] > 1:
-        spreads = np.einsum("cdg,cdgk->cdk", weights, (supports - spreads[:, :, None]) ** 2)
+        tables = [value for value in sample.parameters.values() if value.ndim == 4]
+        spreads = [mean_over(weights, (x - mean_over(weights, x)[:, :, None]) ** 2) for x in tables]
     largest = np.sort(weights)[..., -int(np.median((weights > 0).sum(-1))) :]
     numbers = [value[..., None] for value in sample.parameters.values() if value.ndim == 2]
-    return np.concatenate([sample.deviance[..., None], largest, spreads, *numbers], -1)
+    return np.concatenate([sample.deviance[..., None], largest, *spreads, *numbers], -1)
+
+
+def mean_over(weights: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """Average a table (..., G, n) over the components, by their weights (..., G)."""
+    return np.einsum("...g,...gk->...k", weights, table)
 
 
 def judge(sample: Draws) -> Verdict:

@@ -447,12 +447,15 @@ def convergence_warning(fit: Fit[Any]) -> str:
     for model in fit:
         models[model.dataset].append(estimates_of(model))
     texts = warnings.about_models(models, settings)
+    best = {key: own[0] for key, own in models.items()}
     if len(settings.sizes) > 1:
         chosen = dict(zip(models, fit.select(), strict=True))
         texts += warnings.about_choice(chosen, default_criterion(fit), settings.sizes, len(models))
         if settings.draws:
             best = {key: estimates_of(fit.model(g, dataset=key)) for key, g in chosen.items()}
             texts += warnings.about_penalty(best)
+    if settings.draws:
+        texts += warnings.about_effects(best)
     return " ".join(texts)
 
 

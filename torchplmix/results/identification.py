@@ -47,9 +47,14 @@ _NEVER_WINS = (
     "Never ranked above another item, so the maximum-likelihood support is 0:{}. If such an item "
     "was not on offer, leave it out with data.drop_items."
 )
-_NEVER_LOSES = (
-    "Never beaten, so the other items' maximum-likelihood supports are 0:{}. Under any prior, such "
-    "an item hides the components; leave it out of the file, or with data.drop_items."
+_NEVER_LOSES = "Never beaten, so the other items' maximum-likelihood supports are 0:{}."
+_DOMINANT = (
+    "First in nearly every ranking:{}. Under any prior, a larger shape too, such an item hides the "
+    "components; leave it out of the file, or with data.drop_items."
+)
+_HINGED = (
+    "The rankers fall into sets that share only one item:{}. Nothing then shows which component of "
+    "one set is which of another; fit G = 1, or each set alone with data.select and drop_items."
 )
 _ONE_WAY = (
     "No item of a later set ever beats one of an earlier set, so the later sets' "
@@ -75,6 +80,7 @@ def data_warning(datasets: Mapping[Hashable, Rankings], settings: Settings) -> s
         faults = (
             *_unidentified(data, choices, settings),
             *_disconnected(choices, data.items, settings.prior),
+            *(_obscured(choices, data.items) if max(settings.sizes) > 1 else ()),
             *_repeated_ids(data),
         )
         for text, detail in faults:
@@ -131,14 +137,29 @@ def _unidentified(
         yield text, f"(all but {plural(math.ceil(telling), 'ranker')})" * bool(telling)
     elif size > max(n_rankers, 1) and not settings.unknown:
         yield _TOO_FEW, str(max(int(n_rankers), 1))
-    elif size > 1 and not settings.unknown:
-        if settings.covariates:
-            choices = settings.mixture(data, size).choices(data)
-        n_logits = 1 + choices.design.shape[1]  # or one weight
-        n_own = n_items - 1 + has_lengths * (len(np.unique(choices.stages)) - 1) + n_logits
-        freedom = degrees_of_freedom(choices, size * n_own, has_lengths)
-        if (most := (freedom * len(np.unique(choices.design, axis=0)) + n_logits) // n_own) < size:
-            yield _TOO_MANY, str(max(most, 1))
+    elif size > 1 and not settings.unknown and (most := most_components(data, settings)) < size:
+        yield _TOO_MANY, str(most)
+
+
+def most_components(data: Rankings, settings: Settings) -> int:
+    """Return the largest G, up to that fitted, with no more parameters than possible answers."""
+    size = max(settings.sizes)
+    choices = settings.mixture(data, size).choices(data)
+    has_lengths, n_logits = settings.lengths != "given", 1 + choices.design.shape[1]  # or a weight
+    n_own = choices.n_items - 1 + has_lengths * (len(np.unique(choices.stages)) - 1) + n_logits
+    freedom = degrees_of_freedom(choices, size * n_own, has_lengths)
+    most = (freedom * len(np.unique(choices.design, axis=0)) + n_logits) // n_own
+    return min(max(most, 1), size)
+
+
+def _obscured(choices: Choices, items: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """Find the items that keep components from being told apart, under any prior."""
+    counts = choices.counts[choices.unit_of_list] * (choices.stages > 0)
+    firsts = np.bincount(choices.orderings[:, 0], counts * choices.is_stage[:, 0])
+    if firsts.max() >= (1 - _FEW) * counts.sum() > 1 / _FEW and choices.stages.max() > 1:
+        yield _DOMINANT, repr(items[firsts.argmax()])
+    if hinges := comparisons.hinges(choices, _FEW):
+        yield _HINGED, listing(repr(items[i]) for i in hinges)
 
 
 def _disconnected(

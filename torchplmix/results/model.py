@@ -99,7 +99,7 @@ class Model:
         DataFrame
             Odds ratios, indexed (component, term): for one more unit of a number, or for a category
             against the first. ``intercept`` is the odds where all terms are 0. The columns are
-            ``map`` and, with a sample, ``median``, ``lower`` and ``upper``.
+            ``map`` and, with a sample, ``median``, ``lower``, ``upper``, and the ESS and R-hat.
         """
         return tables.effects(self._estimates, interval, reference)
 

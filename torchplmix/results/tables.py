@@ -81,6 +81,7 @@ def effects(estimates: Estimates, interval: float, reference: int) -> pd.DataFra
         return contrasts.reshape(parameters.weights[..., 0].size, len(others) * len(block.labels))
 
     columns = {"map": log_odds(estimates.mode.parameters)[0]}
+    mixing = {}
     if estimates.has_sample:
         draws = log_odds(estimates.labelled)
         bounds = describe(draws, interval)
@@ -89,9 +90,10 @@ def effects(estimates: Estimates, interval: float, reference: int) -> pd.DataFra
             "lower": bounds["lower"],
             "upper": bounds["upper"],
         }
+        mixing = _mixing(draws, estimates.is_labelled) if others else {}
     index = pd.MultiIndex.from_product([others, block.labels], names=["component", "term"])
     with np.errstate(over="ignore"):  # the intercept, where a covariate lies far from 0
-        return np.exp(pd.DataFrame(columns, index))
+        return np.exp(pd.DataFrame(columns, index)).assign(**mixing)
 
 
 def convergence(estimates: Estimates) -> dict[str, Any]:

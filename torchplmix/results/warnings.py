@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from torchplmix._text import listing, plural
+from torchplmix.fitting.convergence import mean_over
 from torchplmix.fitting.settings import Settings
-from torchplmix.results.estimates import Estimates
+from torchplmix.results.estimates import Estimates, pooled
+from torchplmix.results.identification import most_components
+from torchplmix.results.tables import logits_of
 
 LEAST_ESS = 100
 MOST_RHAT = 1.05
@@ -17,6 +21,8 @@ _MOST_SPLIT_RHAT, _FEWEST_TO_SPLIT = 1.1, 500  # the halves of one chain are a n
 _MOST_RISK, _MOST_GAP, _MOST_INFLATION = 0.01, 0.05, 1.5
 # For each draw, and in all. Steps are jittered near their limit, so a few diverge on any posterior.
 _MOST_DIVERGENCES, _FEW_DIVERGENCES = 0.05, 5
+_MOST_BEYOND = 0.25  # of the draws
+_WIDEST_ODDS = 1e4  # the ratio of the ends of an interval
 _MOST_PENALTY = 2  # times the number of parameters
 _ADVISED_ESS = 400
 _STOPS = {
@@ -109,6 +115,25 @@ def about_penalty(chosen: Mapping[Hashable, Estimates]) -> list[str]:
     ] * bool(keys)
 
 
+def about_effects(chosen: Mapping[Hashable, Estimates]) -> list[str]:
+    """Name the terms whose effects the data do not bound, as where a category is separated."""
+    found = []
+    for key, model in chosen.items():
+        if not model.settings.covariates or model.n_components == 1:
+            continue
+        logits, design = pooled(model.labelled)["logits"][..., 1:], model.choices.design
+        lower, upper = np.quantile(logits - logits[:, :1], [0.025, 0.975], axis=0)
+        steps = [max(np.diff(np.unique(term)).min(), 1) for term in design.T]  # in sds
+        is_open = ((upper - lower) * steps > math.log(_WIDEST_ODDS)).any(0)
+        terms = compress(logits_of(model)[1].terms, is_open)
+        found += [repr(term) + f" in dataset {key!r}" * (len(chosen) > 1) for term in terms]
+    return [
+        f"The data do not bound the effect of {listing(found)}, as where a component has none of a "
+        "rare category. The prior then sets the interval, which may leave out 1 by chance; merge "
+        "rare categories, leave the covariate out, or fit fewer components."
+    ] * bool(found)
+
+
 def _too_short(find: _Finder, settings: Settings) -> Iterator[str]:
     """Give each model at most one reason for which its draws are too few."""
     target = max(settings.ess or 0, _ADVISED_ESS)
@@ -160,9 +185,10 @@ def _troubled(find: _Finder, settings: Settings) -> Iterator[str]:
         )
     if group := find(_is_far_from_mode):
         yield (
-            f"No draw has weights like the MAP's for {group.names}. The chains may have missed the "
-            'MAP\'s mode: fit with sampler="tempered" (--sampler) and ess to find out. If this '
-            "stays, the MAP is a narrow peak: go by the draws, with posterior=True, and by WAIC."
+            f"No draw has weights and first choices like the MAP's for {group.names}. The chains "
+            'may have missed the MAP\'s mode: fit with sampler="tempered" (--sampler) and ess to '
+            "find out. If this stays, the MAP is a narrow peak: go by the draws, with "
+            "posterior=True, and by WAIC."
         )
     if group := find(_diverges_often):
         count = sum(model.sample.history.divergences for model in group.models)
@@ -173,6 +199,13 @@ def _troubled(find: _Finder, settings: Settings) -> Iterator[str]:
         yield (
             f"{count:,} Hamiltonian trajectories diverged for {group.names}: the steps are too "
             f"long for some part of the posterior, which may have been missed; {remedy}."
+        )
+    if group := find(_exceeds_the_data):
+        most = min(most_components(m.data, settings) for m in group.models)
+        yield (
+            f"The possible answers identify no more than {plural(most, 'component')}, but much of "
+            f"the posterior lies beyond that for {group.names}, where the prior alone decides. "
+            f"Fit n_components (--components) from 1 to {most}, and choose by a criterion."
         )
     if group := find(_is_cramped):
         remedy = f"raise {_both('most')}"
@@ -226,16 +259,28 @@ def _has_transient(model: Estimates) -> bool:
 
 
 def _is_far_from_mode(model: Estimates) -> bool:
-    """Whether the chains seem to have mixed, though far from one of the MAP's sorted weights."""
+    """Whether the chains seem to have mixed, though far from the MAP whatever the labels."""
     if model.settings.unknown or model.verdict.ess < LEAST_ESS:
         return False
-    best, drawn = np.sort(model.mode.parameters.weights), np.sort(model.sample.parameters.weights)
+    best, drawn = (
+        np.concatenate([np.sort(own.weights), mean_over(own.weights, own.supports)], -1)
+        for own in (model.mode.parameters, model.sample.parameters)
+    )
     return np.maximum(best - drawn.max((0, 1)), drawn.min((0, 1)) - best).max() > _MOST_GAP
 
 
 def _diverges_often(model: Estimates) -> bool:
     allowed = max(_MOST_DIVERGENCES * _n_draws(model), _FEW_DIVERGENCES)
     return model.sample.history.divergences > allowed
+
+
+def _exceeds_the_data(model: Estimates) -> bool:
+    """Whether an unknown number of components is often more than could be told apart."""
+    if not model.settings.unknown:
+        return False
+    occupancy = model.sample.occupancy
+    most = most_components(model.data, model.settings)
+    return occupancy[most + 1 :].sum() > _MOST_BEYOND * occupancy.sum()
 
 
 def _is_cramped(model: Estimates) -> bool:
