@@ -155,3 +155,71 @@ def test_a_starter_without_a_position(read, spelt):
         read(text, unranked="absent")
     assert spelt(read(text, unranked="absent", unranked_codes=[""])) == ["a>b|c", "c>a|d"]
     assert spelt(read(text.replace(",\n", ",DNS\n"), unranked="absent")) == ["a>b|", "c>a|"]
+
+
+@pytest.mark.parametrize(("between", "sign"), [(",", ","), ("\t", ","), (";", ",.")])
+@pytest.mark.parametrize(
+    ("lines", "options", "right"),
+    [
+        (["judge item points", "p a {}", "p b 950"], {"scores": True}, "a>b"),
+        (["a b", "{} 950"], {"scores": True, "header": True}, "a>b"),
+        (["home away home_score away_score", "a b {} 950"], {}, "a>b"),
+        (["1st 2nd w", "a b {}", "b a 950"], {"sample_weight": "w"}, "a>b"),
+    ],
+)
+def test_thousands_are_not_read_as_decimals(read, spelt, between, sign, lines, options, right):
+    text = "\n".join(lines).replace(" ", between)
+    for own in sign:
+        with pytest.raises(ValueError, match=r"row 2.*could hold thousands"):
+            read(text.format(f'"1{own}200"'), **options)
+    assert spelt(read(text.format("1200"), **options))[0].startswith(right)
+
+
+def test_decimals_that_show_themselves_are_read(read, spelt):
+    assert spelt(read("a;b;c\n1,200;0,5;950\n", scores=True, header=True)) == ["c>a>b"]
+    assert spelt(read("a;b;c\n9.875;10;9.125\n", scores=True, header=True)) == ["b>a>c"]
+    incomes = read("1st;2nd;income\na;b;1.200\nb;a;950\n").covariates.income
+    assert incomes.tolist() == ["1.200", "950"]
+
+
+@pytest.mark.parametrize("name", ["not_chosen", "NotPreferred", "less_preferred"])
+def test_a_negated_outcome_names_the_loser(read, spelt, name):
+    assert spelt(read(f"option_a,option_b,{name}\nx,y,y\nz,y,z\n")) == ["x>y|", "y>z|"]
+    assert spelt(read(f"{name},other\nx,y\n", layout="pairs", columns=[name, "other"])) == ["y>x|"]
+
+
+def test_value_labels_that_reverse_the_scale_or_mean_no_answer(tmp_path, spelt):
+    pyreadstat, path = pytest.importorskip("pyreadstat"), tmp_path / "a.sav"
+    labels = {x: {1: "Least preferred", 3: "Most preferred", 9: "Don't know"} for x in "abc"}
+    frame = pd.DataFrame([[3, 2, 1], [2, 3, 1], [1, 2, 3]], columns=[*"abc"])
+    pyreadstat.write_sav(frame, path, variable_value_labels=labels)
+    with pytest.warns(plm.DataWarning, match="3 = Most"):
+        plm.read(path, layout="ranks")
+    assert spelt(plm.read(path, scores=True))[0] == "a>b>c"
+    pyreadstat.write_sav(frame.replace(2, 9), path, variable_value_labels=labels)
+    with pytest.warns(plm.DataWarning, match="9 = Don't know"):
+        plm.read(path, scores=True)
+
+
+def test_positions_that_were_sorted_as_text(rows):
+    frame = pd.DataFrame([[*"abcdefghijkl"], [*"bacdefghijkl"]], columns=range(1, 13)).add_prefix(
+        "V"
+    )
+    with pytest.warns(plm.DataWarning, match=r"columns=\['V1', 'V2', 'V3'"):
+        plm.read(frame.sort_index(axis=1), layout="orderings")
+    data = plm.read(frame.sort_index(axis=1), layout="orderings", columns=list(frame))
+    assert rows(data)[0] == [*"abcdefghijkl"]
+
+
+def test_a_position_on_the_screen_is_not_taken_for_the_rank_in_silence(rng):
+    ranks, shown = orders(rng, 60).argsort() + 1, rng.random((60, 5)).argsort() + 1
+    long = pd.DataFrame({"user": np.arange(300) // 5, "item": [*ITEMS] * 60})
+    long["rating"] = 6 - ranks.ravel()
+    with pytest.warns(plm.DataWarning, match=r"columns=\['user', 'item', 'rating'\], scores=True"):
+        plm.read(long.assign(position=shown.ravel()))
+    assert plm.read(long.assign(position=ranks.ravel())) == plm.read(long, scores=True)
+
+
+def test_a_closing_row_of_means(read):
+    with pytest.raises(ValueError, match="row 4 seems to hold means"):
+        read("id,a,b\np,1,4\nq,2,5\nMean,1.5,4.5\n", scores=True)

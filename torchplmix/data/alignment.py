@@ -11,15 +11,42 @@ from torchplmix._warnings import DataWarning, warn
 from torchplmix.data.encoding import untensored
 
 _PEOPLE = {"id", "respondent", "participant", "subject", "person", "user", "judge", "voter"}
+_PEOPLE |= {"ranker"}
 
 
 def aligned(rows: Any, **columns: Any) -> dict[str, Any]:
-    """Put pandas columns in the order of ``rows``, by index; others stay as they are."""
+    """Put pandas columns in the order of ``rows``, by index or key; others stay as they are."""
+    found, frame = _matched(rows, **columns), columns["covariates"]
+    if not isinstance(frame, pd.DataFrame):
+        return found
+    for name, title in (("ids", "id"), ("rankers", "ranker")):
+        key = found.get(name)
+        title = getattr(key, "name", None) or title
+        own = _column_called(found["covariates"], title)
+        if key is None or own is None or not resembles(own, key):
+            continue
+        if (matched := _looked_up(found["covariates"], own, key)) is None:
+            warn(
+                f"The covariates' column {own.name!r} is like the {name}, but has other labels or "
+                "types, so it was not used to match the rows, and disagrees with them. Give it "
+                "just their labels, or leave it out.",
+                DataWarning,
+            )
+        else:
+            found["covariates"] = matched
+    for name in ("counts", "sample_weights"):  # a column of that frame goes with it
+        own = columns[name]
+        if isinstance(own, pd.Series) and own.equals(frame.get(own.name)):
+            found[name] = found["covariates"][own.name]
+    return found
+
+
+def _matched(rows: Any, **columns: Any) -> dict[str, Any]:
     given = columns["covariates"]
     if isinstance(given, Mapping) and any(map(_has_index, given.values())):
         named = {f"covariate {name!r}": column for name, column in given.items()}
         others = {name: column for name, column in columns.items() if name != "covariates"}
-        columns = aligned(rows, **others, **named, covariates=None)
+        columns = _matched(rows, **others, **named, covariates=None)
         each = (columns.pop(name) for name in named)
         plain = (column.array if isinstance(column, pd.Series) else column for column in each)
         return columns | {"covariates": dict(zip(given, plain, strict=True))}
@@ -33,7 +60,7 @@ def aligned(rows: Any, **columns: Any) -> dict[str, Any]:
         titled: dict[Any, Any] = {"id": keys["ids"]}
         titled |= {getattr(key, "name", None): key for key in (rows.index, *keys.values())}
         titled = {title: key for title, key in titled.items() if title and key is not None}
-        matched = {name: _to_frame(name, own, rows.index, titled) for name, own in indexed.items()}
+        matched = {name: _to_frame(name, own, rows, titled) for name, own in indexed.items()}
         return columns | keys | matched
     listed = [key for name, key in keys.items() if name not in indexed and key is not None]
     indexed = {name: _to_lists(name, column, rows, listed) for name, column in indexed.items()}
@@ -101,22 +128,36 @@ def unlabelled(name: str, column: Any) -> str:
     return '.to_dict("list")' if name == "covariates" and column.ndim == 2 else ".to_numpy()"
 
 
-def by_id(column: Any, ids: Any) -> Any:
-    """Put a Series or frame that is indexed by the ids in their order.
+def by_id(column: Any, ids: Any, rankers: Any) -> Any:
+    """Put a Series or frame that is indexed by the ids or the rankers in their order.
 
-    Integers are taken for ids only in an index called "id": a sorted frame has such an index too.
+    Integers are taken for those only in an index named for people: a sorted frame has them too.
     """
-    if ids is None or not _has_index(column):
+    index = column.index
+    if index.nlevels > 1 or (index.dtype.kind in "iu" and not _names_people(index)):
         return column
-    if column.index.nlevels > 1 or (column.index.dtype.kind in "iu" and column.index.name != "id"):
-        return column
-    matched = _looked_up(column, column.index, ids)
-    return column if matched is None else matched
+    keys = (ids, rankers) if str(index.name).lower() == "id" else (rankers, ids)
+    found = (_looked_up(column, index, key) for key in keys if key is not None)
+    return next((matched for matched in found if matched is not None), column)
+
+
+def resembles(labels: Any, key: Any) -> bool:
+    """Whether labels hold most of a key's, in any type, but not in the key's order."""
+    labels, key = (pd.Index(untensored(x), tupleize_cols=False).map(_text) for x in (labels, key))
+    return not labels.equals(key) and bool(key.isin(labels).mean() >= 0.5)
+
+
+def _text(label: Any) -> str:
+    return str(label).removesuffix(".0")
+
+
+def _names_people(index: pd.Index) -> bool:
+    return bool(_PEOPLE.intersection(str(index.name).lower().replace("_", " ").split()[-1:]))
 
 
 def _question_repeats(index: pd.Index) -> None:
     title = str(index.name)
-    if not index.is_unique and _PEOPLE.intersection(title.lower().replace("_", " ").split()[-1:]):
+    if not index.is_unique and _names_people(index):
         warn(
             f"The rows' index, {title!r}, repeats labels, and its rows are taken as separate "
             "people. Pass it as rankers= if a label is one person, or else reset_index(drop=True).",
@@ -124,8 +165,17 @@ def _question_repeats(index: pd.Index) -> None:
         )
 
 
-def _to_frame(name: str, column: Any, index: pd.Index, keys: Mapping[Any, Any]) -> Any:
-    """Match by one of the named keys, if the column has it too; or else by the rows' index."""
+def _to_frame(name: str, column: Any, rows: Any, keys: Mapping[Any, Any]) -> Any:
+    """Match by the rows themselves or a named key, if the column has those; or else by index."""
+    index, titles = rows.index, list(rows.columns if rows.ndim == 2 else [rows.name])
+    if list(column.index.names) == titles != list(index.names):  # as from value_counts
+        matched = _by_rows(column, rows.to_numpy(), has_keys=False)
+        if matched is None:
+            raise ValueError(
+                f"the index of {name} holds rows, but not each of these once; give the rows' "
+                ".drop_duplicates(), with their .value_counts(dropna=False)"
+            )
+        return matched
     for title, key in keys.items():
         if column.index.name == title != index.name:
             matched = _looked_up(column, column.index, key)
@@ -177,12 +227,18 @@ def _by_rows(column: Any, rows: Any, has_keys: bool) -> Any:
     if column.empty or not isinstance(rows, np.ndarray | list | pd.Index):
         return None
     if isinstance(column.index[0], tuple):
-        matched = _looked_up(column, column.index.to_flat_index(), [tuple(row) for row in rows])
+        matched = _looked_up(column, list(map(_cells, column.index)), list(map(_cells, rows)))
     elif isinstance(column.index[0], str) and not has_keys:
         matched = _looked_up(column, list(map(_letters, column.index)), list(map(_letters, rows)))
     else:
         return None
     return matched if matched is not None and matched.index.is_unique else None
+
+
+def _cells(row: Any) -> str:
+    """Spell a row so that all kinds of empty cell agree, and padding with them is lost."""
+    cells = row if isinstance(row, np.ndarray | list | tuple) else [row]
+    return "\0".join("" if pd.isna(x) is True else _text(x) for x in cells).rstrip("\0")
 
 
 def _letters(row: Any) -> str:

@@ -43,6 +43,8 @@ def to_ranks(self: Rows) -> torch.Tensor:
 def to_frame(self: Rows) -> pd.DataFrame:
     """Return the ranks as a frame, which ``from_ranks(frame, counts=data.counts)`` reads back.
 
+    Pass that the data's other arguments too: ``unranked``, ``offered``, ``rankers`` and so on.
+
     Returns
     -------
     DataFrame, shape (rows, K)

@@ -177,6 +177,11 @@ def drop_items(self: R, items: Any) -> R:
     -------
     Rankings
     """
+    is_table = isinstance(items, pd.Series) and items.dtype.kind in "biuf"
+    if is_table and items.index.dtype.kind not in "iu" and items.index.isin(self.items).all():
+        warn(
+            "The Series' values name the items to drop; pass its .index if that does.", DataWarning
+        )
     names = item_names([items] if isinstance(items, str) else dict.fromkeys(_listed(items)))
     if unknown := set(names) - set(self.items):
         raise ValueError(f"{min(unknown)!r} is not an item ({listing(self.items)})")

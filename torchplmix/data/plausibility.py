@@ -49,7 +49,7 @@ def about_frame(frame: pd.DataFrame, is_vouched: bool, has_rest: bool) -> Iterat
             f"Every column is read as a position, {listing(map(repr, frame.columns[is_stray]))} "
             "too. Pass only the positions, and the others as counts= or ids=; or use read."
         )
-    elif len(places) == len(names) and places != sorted(places):
+    elif len(places) >= len(names) - 1 and places != sorted(places):
         yield (
             f"The columns are read as positions in their own order, {listing(frame.columns)}. "
             "Put the best first; if that is so, pass the frame's .to_numpy()."

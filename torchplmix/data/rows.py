@@ -201,13 +201,27 @@ def row_index(data: Rows) -> pd.Index:
 
 def by_row(data: Rows, name: str, column: Any) -> Any:
     """Put a Series or frame in the rows' order: by id, or by the index of the rows' own frame."""
-    if (matched := alignment.by_id(column, data.ids)) is not column:
+    if data.covariates is not None and column.index.is_(data.covariates.index):
+        return column
+    if data.ids is not None and column.index.equals(row_index(data)):
+        return column
+    if (matched := alignment.by_id(column, data.ids, data.rankers)) is not column:
         return matched
     labels, numbers = arguments(data)["index"], pd.RangeIndex(len(data))
     if labels is None and column.index.dtype.kind not in "iu":
         labels = data.ids
-    if data.ids is not None and column.index.equals(row_index(data)):
-        return column
+    keys = [key for key in (data.ids, data.rankers) if key is not None]
+    is_own = labels is None or (column.index.name and not column.index.equals(pd.Index(labels)))
+    if (
+        is_own
+        and not column.index.equals(numbers)
+        and any(alignment.resembles(column.index, key) for key in keys)
+    ):
+        raise ValueError(
+            f"the index of {name} is like the ids or rankers, but could hold row numbers, or has "
+            'other labels or types. Give it just their labels, with .rename_axis("id"), or pass '
+            f"its {alignment.unlabelled(name, column)} to match by position"
+        )
     if labels is None:
         if len(column) == len(data) and alignment.is_shuffled(column.index):
             warn(

@@ -53,6 +53,7 @@ class Ballots:
     maybe_scores: bool = False  # whether the ranks are numbers that nobody has vouched for
     of_row: np.ndarray | None = None  # (rows,) each row's ballot, numbered as they appear
     ids: np.ndarray | None = None
+    is_indexed: bool = False  # whether the places are the labels of a frame's rows
     datasets: np.ndarray | None = None  # (ballots,) names
     sample_weights: np.ndarray | None = None
     rankers: np.ndarray | None = None

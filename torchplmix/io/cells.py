@@ -17,6 +17,7 @@ __all__ = [
     "integer",
     "is_missing",
     "loosely",
+    "may_be_thousands",
     "number",
     "protect",
     "unprotect",
@@ -26,6 +27,7 @@ _ZERO_WIDTH = "\u200b\u2060\ufeff"
 _BLANKS = "".join(filter(str.isspace, map(chr, range(0x3001)))) + _ZERO_WIDTH
 _NUMBER = re.compile(r"[+-]?\d{1,30}(?:[.,]\d{0,30})?(?:[eE]\+?\d{1,2})?")
 _REAL = re.compile(r"[+-]?(?:\d{1,30}(?:[.,]\d{0,30})?|[.,]\d{1,30})(?:[eE][+-]?\d{1,3})?")
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _STOPS = re.compile(r"(?<!\d)[.,]|[.,](?!\d)")
 _MISSING = {"na", "n/a", "#n/a", "<na>", "nan", "null", "none", "-", "."}
 
@@ -76,6 +78,18 @@ def number(text: str) -> float | None:
     """Return the number in ``0.5``, ``0,5`` or ``5e-1``; otherwise None."""
     value = float(text.replace(",", ".")) if _REAL.fullmatch(text) else math.inf
     return value if math.isfinite(value) else None
+
+
+def may_be_thousands(texts: list[str], sign: str) -> list[str]:
+    """Return the numbers such as ``1,200``, if none beside them shows ``sign`` to mark decimals.
+
+    Where all have the sign, they are in the same proportion either way, and none is returned.
+    """
+    marked = [text for text in texts if sign in text and number(text) is not None]
+    if not marked or not all(map(_THOUSANDS.fullmatch, marked)):
+        return []
+    others = [abs(n) for text in texts if sign not in text and (n := number(text))]
+    return marked if max(others, default=0) > (0 if sign == "," else 99) else []
 
 
 def is_missing(text: str) -> bool:

@@ -157,4 +157,5 @@ def _read(source: Path | pd.DataFrame, options: Options) -> Rankings | dict[str,
         implied = {name: x for name, x in found.implied.items() if getattr(options, name) is None}
         options = replace(options, **implied)
         found = parse_table(found, options)
+    found.is_indexed = isinstance(source, pd.DataFrame) and found.of_row is None
     return assemble(found, options)

@@ -38,6 +38,7 @@ def assemble(ballots: Ballots, options: Options) -> Rankings | dict[str, Ranking
         ids = ballots.places
     by_row: dict[str, Any] = {"tied": repaired.tied, "offered": offered, "counts": ballots.counts}
     by_row |= {"ids": ids, "sample_weights": ballots.sample_weights, "rankers": ballots.rankers}
+    by_row["index"] = ballots.places if ballots.is_indexed and ids is not None else None
 
     def build(rows: np.ndarray, whose: str) -> Rankings:
         kept = rows[repaired.kept[rows]]

@@ -52,4 +52,9 @@ def _table(
     cells = numbers if options.scores or options.layout == "ranks" else values
     table = Table.from_frame(cells, note)
     texts = [as_text(label) or name for label, name in zip(labels, table.names, strict=True)]
-    return replace(table, values=values, labels=texts if texts != table.names else None)
+    meanings = [
+        [f"{as_text(n)} = {x}" for n, x in pairs if isinstance(x, str) and x != n]
+        for pairs in (dict.fromkeys(zip(numbers[c], words[c], strict=True)) for c in numbers)
+    ]
+    named = texts if texts != table.names else None
+    return replace(table, values=values, labels=named, value_labels=meanings)

@@ -11,7 +11,15 @@ from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import EMPTY, Ballots
 from torchplmix.io.cells import loosely
 from torchplmix.io.layouts.labels import items_in
-from torchplmix.io.layouts.layout import SCORES, Confidence, Layout, Reading, Search, ballots_in
+from torchplmix.io.layouts.layout import (
+    SCORES,
+    Confidence,
+    Layout,
+    Read,
+    Reading,
+    Search,
+    ballots_in,
+)
 from torchplmix.io.layouts.numbers import read_numbers
 from torchplmix.io.layouts.pairs import sides
 from torchplmix.io.options import Options, option, scores_advice, spell
@@ -29,6 +37,7 @@ _WORDS = {
     "competitor team entry product brand movie film song doc document model variety",
     "rank": "rank ranking position pos place placing finish finished preference pref result",
     "score": "score scores points pts rating stars grade votes relevance utility borda liking",
+    "choice": "chosen choice selected picked clicked",
     "question": "question q task block page screen round heat trial set query qid contest",
     "cost": "time times seconds secs minutes duration strokes error errors loss cost",
 }
@@ -148,6 +157,22 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
         ids = ids.astype(str).astype(object) + " " + keys_in(table, key).astype(str).astype(object)
     marks = marks.take(marks.item != EMPTY)
     return ballots_in(table, lookup.items, marks, notes, of_row=ballot, ids=ids, **facts)
+
+
+def _rival_values(read: Read) -> Iterator[str]:
+    """Question ranks that have nothing to do with a spare column of scores or choices."""
+    table, (*keys, value) = read.table.take_rows(slice(_SAMPLE)), read.columns
+    rivals = named(table, read.spare, "score") + named(table, read.spare, "choice")
+    for column in [] if read.is_picked or not named(table, [value], "rank") else rivals:
+        both = pd.DataFrame({c: _numbers(table, c) for c in (value, column)}).dropna()
+        both -= both.groupby(_groups(table, keys[:-1])[both.index]).transform("mean")
+        if len(both) > 20 and both.std().all() and abs(both[value].corr(both[column])) < 0.3:
+            picks = {"columns": [table.names[c] for c in (*keys, column)], "scores": True}
+            yield (
+                f"{table.show([value])} is read as the rank, but hardly agrees with "
+                f"{table.show([column])}. If it is only the order of display, pass {spell(picks)}; "
+                f"if not, list it in {option('columns')}"
+            )
 
 
 def _listed(table: Table, columns: list[int], options: Options) -> Iterator[Reading]:
@@ -294,4 +319,5 @@ LAYOUT = Layout(
     propose,
     parse,
     range(3, 10),
+    (_rival_values,),
 )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from torchplmix._text import listing
+from torchplmix._text import listing, says_no_answer
 from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import EMPTY, LOST, Marks
 from torchplmix.io.cells import fold, number
@@ -23,6 +23,7 @@ _MOST_CODES, _LONGEST_SCALE = 12, 20
 _GOOD, _BAD = "(?:most|best|highest|favou?rite)", "(?:least|worst|lowest)"
 _ABOVE_1, _MEANS = r"\b(?:[2-9]|[1-9]\d+)", r" *(?:[-\u2013=:(]|is|as|being|for) *(?:the |your )?"
 WORST_FIRST = re.compile(rf"\b{_BAD}(?: \w+)? to (?:the )?{_GOOD}\b", re.IGNORECASE)
+_LABELLED = re.compile(r"(-?\d{1,6}) *[-\u2013=:(] *(\D.*)")
 _REVERSED = re.compile(  # "5 = best", "best (5)", "1 worst", "worst (1)", "from worst to best"
     rf"{_ABOVE_1}{_MEANS}{_GOOD}\b|\b{_GOOD}(?: \w+)? *[(=] *{_ABOVE_1}\b"
     rf"|\b1(?:{_MEANS}| ){_BAD}\b|\b{_BAD}(?: \w+)? *[(=] *1\b"
@@ -41,6 +42,7 @@ class Numbers(NamedTuple):
 
 def read_numbers(table: Table, columns: list[int], ballot: np.ndarray, options: Options) -> Numbers:
     """Read the cells (rows, columns), where ``ballot`` (rows,) says whose each row is."""
+    table.refuse_texts(columns, table.thousands(columns))
     codes, texts = table.body.take_columns(columns)
     words = {UNRANKED, *map(fold, options.unranked_codes or ())}
     numbers = set(map(number, words)) - {None}  # 99 is 99.0 too
@@ -51,9 +53,10 @@ def read_numbers(table: Table, columns: list[int], ballot: np.ndarray, options: 
         table, columns, [x for x, n in zip(texts, found, strict=True) if n is None], options
     )
     values, warnings, hints = np.array(found, float), list[str](), list[str]()
+    labels = texts + [x for c in columns if table.value_labels for x in table.value_labels[c]]
 
     if options.scores:
-        warnings = _codes_among_ratings(values)
+        warnings = _codes_among_ratings(values) or _labelled_codes(labels, values)
         better = values if options.scores == "lower" else -values
         ranks = np.where(np.isnan(values), EMPTY, np.unique(better, return_inverse=True)[1] + 1)
     else:
@@ -62,7 +65,7 @@ def read_numbers(table: Table, columns: list[int], ballot: np.ndarray, options: 
             warnings = hints * bool(is_likely or options.ties or options.repair)
         if options.scores is None:
             headers = (table.names, table.labels or table.names, table.questions or table.names)
-            warnings += _reversed_scale([*texts, *(own[c] for own in headers for c in columns)])
+            warnings += _reversed_scale([*labels, *(own[c] for own in headers for c in columns)])
         if likely := likely_codes(values[codes], ballot):
             advised = option("unranked_codes", [*(options.unranked_codes or ()), *likely])
             hint = f"Pass {advised} if {' or '.join(likely)} marks the unranked"
@@ -201,3 +204,14 @@ def _codes_among_ratings(values: np.ndarray) -> list[str]:
         f"{' and '.join(codes)} read as a score, off the others' scale. If it means no answer, "
         f"leave those cells empty; if it lost to all, pass {option('unranked_codes', codes)}"
     ]
+
+
+def _labelled_codes(labels: list[str], values: np.ndarray) -> list[str]:
+    """Warn of a score that a label such as ``9 = Don't know`` explains as no answer."""
+    for match in filter(None, map(_LABELLED.fullmatch, labels)):
+        if says_no_answer(match[2]) and int(match[1]) in values:
+            return [
+                f"{match[1]} is read as a score, but the table says {match[0]!r}. Leave those "
+                "cells empty, or declare the code missing"
+            ]
+    return []

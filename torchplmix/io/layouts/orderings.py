@@ -12,7 +12,12 @@ from torchplmix.io.cells import integer, is_missing
 from torchplmix.io.layouts.labels import PADDING, are_numbers, look_up
 from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search, ballots_in
 from torchplmix.io.layouts.pairs import sides, unused_outcomes
-from torchplmix.io.layouts.positions import unused_positions, worst_first, worst_too_early
+from torchplmix.io.layouts.positions import (
+    sorted_as_text,
+    unused_positions,
+    worst_first,
+    worst_too_early,
+)
 from torchplmix.io.layouts.strangers import Split, has_repeats, sample, split
 from torchplmix.io.options import Options, option
 from torchplmix.io.tables.names import Position, is_about_rankers, position_of, role_of
@@ -195,5 +200,12 @@ LAYOUT = Layout(
     ("base",),
     propose,
     parse,
-    doubts=(_against_names, worst_first, worst_too_early, unused_positions, unused_outcomes),
+    doubts=(
+        _against_names,
+        sorted_as_text,
+        worst_first,
+        worst_too_early,
+        unused_positions,
+        unused_outcomes,
+    ),
 )

@@ -1,5 +1,7 @@
 """Who won a paired comparison, from a name, a word, a flag or two scores."""
 
+import re
+
 import numpy as np
 
 from torchplmix.io.ballots import EMPTY
@@ -12,6 +14,7 @@ WINS = {"win", "wins", "won"}
 LOSER = {"loser", "lost", "loses", "rejected", "worse"}
 DEFEAT = LOSER | {"lose", "losing", "loss", "beaten", "defeated", "eliminated", "worst", "least"}
 _VICTORY = WINS | {"winner", "to", "by"}  # "lost to" names the winner
+_NEGATED = re.compile(r"\b(not|non|less|un|dis) ?(chosen|preferred|selected|picked|liked)\b")
 _LOWER_WINS = {"rank", "place", "position", "pos", "time", "seconds"}
 DRAWS = {"tie", "tied", "draw", "drawn", "both", "neither", "equal", "same"}
 
@@ -25,7 +28,8 @@ TWO_TALLIES = (
 
 def names_loser(name: str) -> bool:
     words = set(words_of(name))
-    return bool(words & DEFEAT) and not words & _VICTORY
+    is_negated = bool(_NEGATED.search(" ".join(words_of(name))))
+    return is_negated or (bool(words & DEFEAT) and not words & _VICTORY)
 
 
 def outcomes_in(table: Table, columns: list[int]) -> np.ndarray:
@@ -60,7 +64,7 @@ def _singled_out(table: Table, columns: list[int]) -> np.ndarray:
             )
         cells, texts = table.body.take_columns(columns[2:])
         words = {x: f"{x[:60]!r} is not a score" for x in texts if number_in(x) is None}
-        table.refuse_texts(columns[2:], words)
+        table.refuse_texts(columns[2:], words | table.thousands(columns[2:]))
         a, b = np.array(list(map(number_in, texts)), float)[cells].T
         if own & WINS and (a + b > 1).any():
             raise ValueError(TWO_TALLIES.format(table.show(columns[2:])))

@@ -239,7 +239,8 @@ def _is_loser_first(table: Table, columns: list[int]) -> bool:
     if len(columns) > 2 and fold(table.names[columns[2]]) not in DRAWS:
         return False
     first, second = (table.names[c] for c in columns[:2])
-    return not names_loser(second) and bool(DEFEAT & {*words_of(first), *words_of(second)})
+    is_defeat = names_loser(first) or bool(DEFEAT & {*words_of(first), *words_of(second)})
+    return is_defeat and not names_loser(second)
 
 
 LAYOUT = Layout(

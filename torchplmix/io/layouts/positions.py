@@ -1,5 +1,6 @@
 """Signs that columns which are read as positions, best first, are not that, or not all of them."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,9 +10,9 @@ from torchplmix.io.cells import fold, integer
 from torchplmix.io.layouts.layout import Read
 from torchplmix.io.layouts.numbers import WORST_FIRST
 from torchplmix.io.options import option, spell
-from torchplmix.io.tables.names import words_of
+from torchplmix.io.tables.names import position_of, words_of
 
-__all__ = ["unused_positions", "worst_first", "worst_too_early"]
+__all__ = ["sorted_as_text", "unused_positions", "worst_first", "worst_too_early"]
 
 
 def worst_first(read: Read) -> Iterator[str]:
@@ -21,6 +22,20 @@ def worst_first(read: Read) -> Iterator[str]:
         yield (
             f"the first item of {read.table.show(read.columns, 3)} is read as the best, against "
             f"the name. If it is the worst, reverse each list, or the order of {option('columns')}"
+        )
+
+
+def sorted_as_text(read: Read) -> Iterator[str]:
+    """Question columns in the order V1, V10, V2."""
+    names = [read.table.names[c] for c in read.columns]
+    numbers = [int(match[1]) for name in names if (match := re.search(r"(\d{1,9})\D*$", name))]
+    if all(map(position_of, names)):
+        return  # the layout questions any order of these
+    if len(numbers) == len(names) and names == sorted(names) and numbers != sorted(numbers):
+        by_number = [name for _, name in sorted(zip(numbers, names, strict=True))]
+        yield (
+            f"the positions are read in the order {read.table.show(read.columns, 4)}, as sorting "
+            f"text leaves them. If they go by number, pass {option('columns', by_number)}"
         )
 
 

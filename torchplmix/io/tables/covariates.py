@@ -72,9 +72,10 @@ def _values(table: Table, column: int, first: slice | np.ndarray, categorical: b
     """Return a column as it was typed; from text, as numbers if all its cells are."""
     typed = None if table.values is None else table.values.iloc[first, column]
     codes, texts = table.body.take_columns([column])
+    is_text = table.names[column].startswith(CATEGORY) or table.thousands([column])
     if typed is not None and (typed.dtype != object or typed.map(pd.api.types.is_scalar).all()):
         values = typed.reset_index(drop=True)
-    elif table.names[column].startswith(CATEGORY) or (numbers := _numbers(table, texts)) is None:
+    elif is_text or (numbers := _numbers(table, texts)) is None:
         values = pd.Series(np.array([None, *map(unprotect, texts[1:])], object)[codes[first, 0]])
     else:
         values = pd.Series(numbers[codes[first, 0]])

@@ -20,6 +20,7 @@ _MAX_TITLE = 12  # rows searched for familiar names
 _TOP = 50  # rows that show how wide the table is
 _SAMPLE = 1000  # rows that show what its cells are like
 _TOTALS = ("total", "totals", "grand total")
+_MEANS = ("mean", "average", "mean rank", "average rank")
 _LIST = re.compile(r"""[>;|,\[\]'"]""")  # what parts the items of an ordering in one cell
 
 
@@ -164,10 +165,13 @@ def _without_totals(table: Table) -> Table:
     codes, texts = table.body
     first, *others = np.flatnonzero(codes[-1])
     label = codes[-1, first]
-    if fold(texts[label]).rstrip(":") not in _TOTALS or np.count_nonzero(codes == label) > 1:
+    word = fold(texts[label]).rstrip(":")
+    if word not in _TOTALS + _MEANS or np.count_nonzero(codes == label) > 1:
         return table
     values = np.array([number(text) or 0 for text in texts])[codes[:, others]]
-    if others and not values[-1].any():
+    if word in _MEANS and (values[-1] % 1).any():
+        raise ValueError(f"row {table.places[-1]} seems to hold means, not a ranking: remove it")
+    if word in _MEANS or (others and not values[-1].any()):
         return table  # an item or a ranker of that name
     if len(codes) < 3 or not others or not np.allclose(values[:-1].sum(0), values[-1]):
         raise ValueError(f"row {table.places[-1]} seems to hold totals, not a ranking: remove it")

@@ -114,6 +114,7 @@ def _counts(table: Table, column: int) -> np.ndarray:
 
 
 def _weights(table: Table, column: int) -> np.ndarray:
+    table.refuse_texts([column], table.thousands([column]))
     codes, texts = table.body.take_columns([column])
     values = np.array([number(text) for text in texts], float)[codes]
     table.refuse(

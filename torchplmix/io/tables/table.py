@@ -9,7 +9,7 @@ import pandas as pd
 
 from torchplmix._text import listing
 from torchplmix._warnings import WARNING
-from torchplmix.io.cells import as_text, fold, is_missing
+from torchplmix.io.cells import as_text, fold, is_missing, may_be_thousands
 from torchplmix.io.options import option
 from torchplmix.io.tables.grid import Grid
 from torchplmix.io.tables.names import may_weight, number_in, role_of
@@ -28,6 +28,7 @@ class Table:
     consecutive: bool = True  # whether a row's position in the body is enough to find it again
     labels: list[str] | None = None  # a second header, which names items
     questions: list[str] | None = None  # the question that a header spreads over each column
+    value_labels: list[list[str]] | None = None  # of each column's numbers, as in "5 = best"
     values: pd.DataFrame | None = None  # the cells with their types, where the source has types
     decimal_comma: bool = True  # whether 1,200 could be 1.2
     implied: Mapping[str, Any] = field(default_factory=dict)  # the options that the source settles
@@ -87,6 +88,17 @@ class Table:
             codes, texts = self.body.take_columns(columns)
             bad = np.array([text in causes for text in texts])[codes]
             self.refuse(columns, bad, causes.__getitem__)
+
+    def thousands(self, columns: Sequence[int]) -> dict[str, str]:
+        """Return the numbers whose stop or comma could mark thousands, each with that cause."""
+        texts = self.body.take_columns(columns).texts
+        signs = ",." if self.decimal_comma and self.values is None else ","
+        return {
+            text: f"{text!r} could hold thousands or decimals. Write it without the separator, or "
+            "with a fourth decimal"
+            for sign in signs
+            for text in may_be_thousands(texts, sign)
+        }
 
     def is_numeric(self, column: int) -> bool:
         """Whether a column mostly holds numbers, so that one typing error does not decide."""

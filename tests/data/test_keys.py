@@ -1,0 +1,74 @@
+"""Whatever is keyed by people, or by the rankings themselves, reaches the right rows."""
+
+import pandas as pd
+import pytest
+
+import torchplmix as plm
+
+pytestmark = pytest.mark.filterwarnings("error::torchplmix.DataWarning")
+
+ITEMS, from_ranks = [*"abc"], plm.Rankings.from_ranks
+ANSWERS = pd.DataFrame(
+    {"id": [11, 12, 13], "a": [1, 2, 3], "b": [2, 1, 1], "c": [3, 3, 2], "age": [70, 20, 45]}
+)
+PEOPLE = pd.DataFrame({"id": [13, 11, 12], "age": [45, 70, 20], "w": [3.0, 1, 2]})
+
+
+@pytest.mark.parametrize("rows", [ANSWERS[ITEMS], ANSWERS[ITEMS].to_numpy()])
+def test_a_table_of_people_goes_by_its_ids_with_its_weights(rows):
+    data = from_ranks(rows, ids=ANSWERS.id, covariates=PEOPLE, sample_weights=PEOPLE.w)
+    assert data.covariates.age.tolist() == [70, 20, 45]
+    assert data.sample_weights.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("people", [PEOPLE.astype({"id": str}), PEOPLE.replace({12: 99})])
+def test_ids_that_do_not_quite_match_are_questioned(people):
+    with pytest.warns(plm.DataWarning, match="'id' is like the ids"):
+        from_ranks(ANSWERS[ITEMS], ids=ANSWERS.id, covariates=people)
+
+
+@pytest.mark.parametrize("title", ["id", "ID", "respondent", "user_id"])
+@pytest.mark.parametrize("role", ["ids", "rankers"])
+def test_a_mask_goes_by_an_index_of_people(title, role):
+    data = from_ranks(ANSWERS[ITEMS], covariates=ANSWERS[["age"]], **{role: ANSWERS.id})
+    old = PEOPLE.set_index("id").rename_axis(title).age > 60
+    assert data.select(old).covariates.age.tolist() == [70]
+    with pytest.warns(plm.DataWarning, match="like the ids or rankers"):
+        data.select(old.rename({12: 99}))
+
+
+@pytest.mark.parametrize("columns", [list(ANSWERS), [*ITEMS, "age"]])
+def test_read_remembers_the_index_of_its_frame(columns):
+    ordered = ANSWERS[columns].sort_values("age")
+    data = plm.read(ordered, layout="ranks", columns=ITEMS)
+    assert data.select(ordered.age > 60).covariates.age.tolist() == [70]
+    with pytest.warns(plm.DataWarning, match="in another order"):
+        data.select(ANSWERS.age > 60)
+
+
+def test_a_mask_from_the_datas_own_covariates():
+    ordered = ANSWERS.sort_values("age")
+    data = from_ranks(ordered[ITEMS], covariates=ordered[["age"]])
+    assert data.select(data.covariates.age > 60).covariates.age.tolist() == [70]
+
+
+def test_value_counts_of_partial_rankings():
+    ranks = pd.DataFrame([[2, 1, None], *[[1, 2, 3]] * 3], columns=ITEMS)
+    distinct, counts = ranks.drop_duplicates(), ranks.value_counts(dropna=False)
+    for rows in (distinct, distinct.to_numpy()):
+        assert from_ranks(rows, items=ITEMS, counts=counts) == from_ranks(ranks)
+    with pytest.raises(ValueError, match="dropna=False"):
+        from_ranks(distinct, counts=ranks.value_counts())
+
+
+def test_a_table_by_item_is_not_taken_for_items_in_silence():
+    data = plm.Rankings.from_orderings([[0, 1, 2, 3], [0, 2, 1, 3], [1, 0, 3, 2], [1, 0, 2, 3]])
+    firsts = data.first_choices()
+    with pytest.warns(plm.DataWarning, match="pass its .index"):
+        data.drop_items(firsts[firsts < 1])
+    assert data.drop_items(firsts[firsts < 1].index).items == ("0", "1")
+
+
+def test_positions_from_last_to_first():
+    with pytest.warns(plm.DataWarning, match="Put the best first"):
+        plm.Rankings.from_orderings(pd.DataFrame([ITEMS], columns=["last", "middle", "first"]))
