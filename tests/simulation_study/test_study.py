@@ -116,3 +116,16 @@ def test_a_bad_study_leaves_no_folder(tmp_path, options, message):
     with pytest.raises((ValueError, MemoryError), match=message):
         plm.study(tmp_path / "study", **SMALL | options)
     assert not (tmp_path / "study").exists()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "Criteria from 60 draws are noisy"),
+        ({"n_components": [1, 3]}, "true G = 2, which was not fitted"),
+        ({"draws": 10**6, "max_seconds": 1e-3}, "max_seconds ran out for 100% of the datasets"),
+    ],
+)
+def test_rates_that_would_mislead_are_said_to(tmp_path, options, message):
+    with pytest.warns(plm.ConvergenceWarning, match=message):
+        plm.study(tmp_path, **SMALL | {"n_datasets": 1, "censoring": ["A"]} | options)

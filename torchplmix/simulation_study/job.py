@@ -71,6 +71,11 @@ class Job(NamedTuple):
         main = fits[0]
         table = main.criteria(loo="LOO" in self.extras)
         table["converged"] = [estimates_of(model).mode.converged for model in main]
+        if self.settings.max_seconds is not None:
+            late = {
+                m.dataset for fit in fits for m in fit if estimates_of(m).sample.history.stopped
+            }
+            table["stopped"] = [model.dataset in late for model in main]
         chosen = {}
         if not self.settings.unknown:
             criteria = table.filter([*PAPER, "WAIC", "LOO"])

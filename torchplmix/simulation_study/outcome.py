@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from torchplmix._text import plural
+from torchplmix._text import listing, percent, plural
+from torchplmix.fitting.settings import Settings
 from torchplmix.output import layout
 from torchplmix.results.recovery import Recovery, tabulate
 from torchplmix.results.warnings import LEAST_ESS
 from torchplmix.simulation_study.folder import Tables
 
 __all__ = ["ScenarioStudy", "Study"]
+
+_FEWEST_DRAWS = 1000
 
 
 class Study(NamedTuple):
@@ -104,14 +107,30 @@ def outcome(tables: Tables) -> tuple[Study, dict[str, pd.DataFrame]]:
     return ScenarioStudy(criteria, choices, found), frames
 
 
-def shortcomings(criteria: pd.DataFrame) -> str:
-    """Say which models may not have converged; an empty string if none."""
-    texts = []
+def shortcomings(criteria: pd.DataFrame, settings: Settings) -> str:
+    """Say why the rates or the estimates may mislead; an empty string if there is no reason."""
+    texts, n_draws = [], settings.draws * settings.chains
+    if lacking := sorted({*criteria.true_components} - {*settings.sizes}) * (not settings.unknown):
+        texts.append(
+            f"No criterion can choose the true G = {listing(lacking)}, which was not fitted; add "
+            "it to n_components (--components)."
+        )
+    if is_late := "stopped" in criteria and criteria.stopped.any():
+        texts.append(
+            f"max_seconds ran out for {percent(criteria.stopped.mean())} of the datasets, so their "
+            "choices of G are unreliable; see the column 'stopped', and run a new study with a "
+            "larger max_seconds (--max-seconds), or none."
+        )
+    elif settings.ess is None and n_draws < _FEWEST_DRAWS:
+        texts.append(
+            f"Criteria from {plural(n_draws, 'draw')} are noisy, which lowers the rates of all but "
+            "BIC; run a new study with more draws (--draws)."
+        )
     if count := int((~criteria.converged).sum()):
         texts.append(
             f"EM did not converge for {plural(count, 'model')}; see the column 'converged'."
         )
-    if "ess" in criteria:
+    if "ess" in criteria and not is_late:
         is_true = criteria.n_components == criteria.true_components
         if count := int((criteria.ess[is_true] < LEAST_ESS).sum()):
             texts.append(

@@ -160,7 +160,7 @@ def study(
     if scenarios and (text := data_warning({c[0]: d for c, d in firsts.items()}, settings)):
         warn(text, DataWarning)
     result = finish(job, size, Folder(folder), manifest, team, progress)
-    if text := shortcomings(result.criteria):
+    if text := shortcomings(result.criteria, settings):
         warn(text, ConvergenceWarning)
     return result
 
