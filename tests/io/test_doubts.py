@@ -361,3 +361,56 @@ def test_a_name_with_a_comma_is_questioned_and_can_be_kept_whole(read, rows):
     with pytest.warns(plm.DataWarning, match="'Health' is always followed by 'safety'"):
         read(text)
     assert rows(read(text, items=items)) == orderings
+
+
+@pytest.mark.parametrize("text", ["a,{b,c},d", "a > (b = c) > d", "{a,b,c}"])
+def test_brackets_do_not_become_parts_of_names(read, text):
+    with pytest.raises(ValueError, match="opens a bracket"):
+        read(cells(text, text.replace("a", "e")), ties="keep")
+
+
+def test_margins_are_no_items_and_no_rankers():
+    scores = pd.DataFrame([[5, 3, 1], [2, 4, 4]], columns=[*"abc"])
+    with pytest.warns(plm.DataWarning, match="'Average' is read as an item"):
+        plm.read(scores.assign(Average=scores.mean(axis=1)), scores=True)
+    with pytest.warns(plm.DataWarning, match="last row, 'All'"):
+        plm.read(pd.concat([scores, scores.mean().to_frame("All").T]), scores=True)
+
+
+@pytest.mark.parametrize("name", ["ranks", "scores"])
+def test_a_list_of_ranks_is_questioned_though_the_items_are_named(name):
+    with pytest.warns(plm.DataWarning, match="items' ranks or scores"):
+        plm.read(pd.DataFrame({name: [[2, 3, 1]]}), items=[*"abc"], layout="cell", columns=name)
+
+
+def test_scores_listed_against_their_sides(read, spelt):
+    text = "home,away,away_score,home_score\nx,y,0,2\n"
+    with pytest.raises(ValueError, match=r"\['home', 'away', 'home_score', 'away_score'\]"):
+        read(text, layout="pairs", columns=["home", "away", "away_score", "home_score"])
+    assert spelt(read(text)) == ["x>y|"]
+
+
+@pytest.mark.parametrize(
+    ("shown", "options"),
+    [("pos1,pos2,pos3", {}), ("west,north,east", {"columns": ["best", "worst"]})],
+)
+def test_the_items_shown_beside_a_best_and_a_worst(read, spelt, shown, options):
+    text = f"{shown},best,worst\na,b,c,c,a\nb,d,a,d,b\nc,a,d,a,c\nb,c,d,b,d\n"
+    layout = {"layout": "best-worst"}
+    with pytest.warns(plm.DataWarning, match="shown, pass layout='best-worst'"):
+        read(text, **options and options | layout)
+    data = read(text, columns=[*shown.split(","), "best", "worst"], **layout)
+    assert spelt(data)[0] == "c>b>a|"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("worst_to_best\na > b\nb > a\n", "against the name"),
+        ("Select all that apply\na > b\nb > c\n", "seems to be ticked"),
+        ("1st,2nd,shown\nfig,lime,fig;lime;pear\npear,yam,fig;pear;yam\n", "items on offer"),
+    ],
+)
+def test_what_the_header_says_against_the_reading(read, text, message):
+    with pytest.warns(plm.DataWarning, match=message):
+        read(text)

@@ -13,6 +13,7 @@ from torchplmix.io.layouts.cell import has_arrows, splitter
 from torchplmix.io.layouts.labels import items_in
 from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search, ballots_in
 from torchplmix.io.layouts.numbers import dense
+from torchplmix.io.layouts.offers import unused_sets
 from torchplmix.io.layouts.strangers import has_repeats
 from torchplmix.io.limits import check_cells
 from torchplmix.io.options import Options
@@ -143,4 +144,5 @@ LAYOUT = Layout(
     propose,
     parse,
     range(2, 10**9),
+    (unused_sets,),
 )

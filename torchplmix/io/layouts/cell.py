@@ -15,7 +15,8 @@ from torchplmix.io.ballots import Ballots
 from torchplmix.io.cells import clean, integer
 from torchplmix.io.layouts.labels import are_numbers, look_up, runs
 from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search, ballots_in
-from torchplmix.io.layouts.positions import worst_first
+from torchplmix.io.layouts.offers import unused_offers
+from torchplmix.io.layouts.positions import unordered, worst_first
 from torchplmix.io.limits import check_cells
 from torchplmix.io.options import Options, option
 from torchplmix.io.tables.names import role_of, words_of
@@ -43,6 +44,7 @@ _AS_SHOWN = {
 }
 _SEPARATORS = (";", "|", "\n", "\t", "\u2192", ",")
 _ORDER_WORDS = {"rank", "ranks", "ranked", "ranking", "rankings", "order", "ordering", "prioritize"}
+_VALUES = {"ranks", "scores", "ratings", "points"}
 
 
 def propose(search: Search) -> Iterator[Reading]:
@@ -83,10 +85,11 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
                 ranks.append(rank)
         sizes.append(len(labels) - before)
     lookup = look_up([clean(label) for label in known], options.items, padding=("-1",))
-    if are_numbers(list(lookup.items)) and words_of(table.names[columns[0]])[-1:] == ["ranks"]:
+    if are_numbers(list(known)) and _VALUES.intersection(words_of(table.names[columns[0]])[-1:]):
         lookup.notes.append(
             f"{WARNING}the numbers in {table.show(columns)} are read as items, best first. If they "
-            f"are the items' ranks, give each a column, and pass {option('layout', 'ranks')}"
+            f"are the items' ranks or scores, give each a column, and pass "
+            f"{option('layout', 'ranks')}"
         )
     if not options.items:
         lookup.notes.extend(_cut_names(texts, split))
@@ -218,5 +221,5 @@ LAYOUT = Layout(
     propose,
     parse,
     range(1, 2),
-    (worst_first,),
+    (worst_first, unordered, unused_offers),
 )

@@ -179,6 +179,7 @@ def _suspicious(labels: list[str]) -> dict[str, str]:
     merged = sorted(spellings.values(), key=_natural) if len(spellings) <= _MOST_ADVISED else None
     known = set(labels)
     mostly_numbers = 2 * sum(integer(label) is not None for label in labels) > len(labels)
+    has_closer = any(_depth(label) < 0 for label in labels)
     for label in labels:
         if (first := spellings[loosely(label)]) != label:
             problems[label] = (
@@ -190,6 +191,11 @@ def _suspicious(labels: list[str]) -> dict[str, str]:
             problems[label] = f"{label!r} is a spreadsheet's error, not an item"
         elif "\n" in label:
             problems[label] = f"{label[:60]!r} runs over several lines: a quote may be astray"
+        elif has_closer and _depth(label) > 0:
+            problems[label] = (
+                f"{label[:60]!r} opens a bracket that another label closes. Write an ordering as "
+                f"'a > b = c > d'; if the bracket belongs to a name, list all in {option('items')}"
+            )
         elif _is_made_of(known, _SIGNS, label):
             problems[label] = (
                 f"{label[:60]!r} seems to hold several items. Give each a place of its own, or "
@@ -206,6 +212,10 @@ def _suspicious(labels: list[str]) -> dict[str, str]:
                 f"list them all in {option('items')}"
             )
     return problems
+
+
+def _depth(label: str) -> int:
+    return sum(map(label.count, "([{")) - sum(map(label.count, ")]}"))
 
 
 def _is_made_of(known: set[str], separator: re.Pattern[str], label: str) -> bool:

@@ -184,7 +184,7 @@ def _check_zeros(
 
 def _reversed_scale(texts: list[str]) -> list[str]:
     """Warn of a label such as ``5 = most important``, where 1 is read as best."""
-    if match := next(filter(None, map(_REVERSED.search, texts)), None):
+    if match := next(filter(None, (_REVERSED.search(x.replace("_", " ")) for x in texts)), None):
         return [
             f"1 was read as the best rank, but the table says {match[0]!r}. Pass "
             f"{option('scores', True)} if higher is better, or {option('scores', False)} if not"

@@ -11,9 +11,11 @@ from torchplmix.io.ballots import Ballots, Marks
 from torchplmix.io.cells import integer, is_missing
 from torchplmix.io.layouts.labels import PADDING, are_numbers, look_up
 from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search, ballots_in
+from torchplmix.io.layouts.offers import unused_offers
 from torchplmix.io.layouts.pairs import sides, unused_outcomes
 from torchplmix.io.layouts.positions import (
     sorted_as_text,
+    unused_answers,
     unused_positions,
     worst_first,
     worst_too_early,
@@ -207,5 +209,7 @@ LAYOUT = Layout(
         worst_too_early,
         unused_positions,
         unused_outcomes,
+        unused_answers,
+        unused_offers,
     ),
 )

@@ -6,6 +6,7 @@ import numpy as np
 
 from torchplmix.io.ballots import EMPTY
 from torchplmix.io.cells import fold, is_missing
+from torchplmix.io.options import option
 from torchplmix.io.tables.names import number_in, words_of
 from torchplmix.io.tables.table import Table
 
@@ -16,6 +17,7 @@ DEFEAT = LOSER | {"lose", "losing", "loss", "beaten", "defeated", "eliminated", 
 _VICTORY = WINS | {"winner", "to", "by"}  # "lost to" names the winner
 _NEGATED = re.compile(r"\b(not|non|less|un|dis) ?(chosen|preferred|selected|picked|liked)\b")
 _LOWER_WINS = {"rank", "place", "position", "pos", "time", "seconds"}
+_LOWER_WINS |= {"strokes", "error", "errors", "loss", "cost"}
 DRAWS = {"tie", "tied", "draw", "drawn", "both", "neither", "equal", "same"}
 
 FIRST, SECOND, DRAW, UNKNOWN = 0, 1, 2, 3  # outcomes; EMPTY is one too
@@ -61,6 +63,13 @@ def _singled_out(table: Table, columns: list[int]) -> np.ndarray:
             raise ValueError(
                 f"the higher of two scores wins, but in {table.show(columns[2:])} the lower may. "
                 "Add a column that names the winner, and list it after the two sides"
+            )
+        one, other, mine, theirs = (set(words_of(table.names[c])) for c in columns)
+        if (one - other) & (theirs - mine) or (other - one) & (mine - theirs):
+            ordered = [table.names[columns[i]] for i in (0, 1, 3, 2)]
+            raise ValueError(
+                f"the scores {table.show(columns[2:])} are not in the order of their sides. "
+                f"Pass {option('columns', ordered)}"
             )
         cells, texts = table.body.take_columns(columns[2:])
         words = {x: f"{x[:60]!r} is not a score" for x in texts if number_in(x) is None}

@@ -5,24 +5,60 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from torchplmix._text import WORST
+from torchplmix._text import BEST, WORST
 from torchplmix.io.cells import fold, integer
 from torchplmix.io.layouts.layout import Read
 from torchplmix.io.layouts.numbers import WORST_FIRST
 from torchplmix.io.options import option, spell
 from torchplmix.io.tables.names import position_of, words_of
 
-__all__ = ["sorted_as_text", "unused_positions", "worst_first", "worst_too_early"]
+__all__ = [
+    "sorted_as_text",
+    "unordered",
+    "unused_answers",
+    "unused_positions",
+    "worst_first",
+    "worst_too_early",
+]
 
 
 def worst_first(read: Read) -> Iterator[str]:
     """Question a list whose columns' names say that it begins with the worst."""
     first = read.table.names[read.columns[0]]
-    if WORST_FIRST.search(first) or fold(first) in ("worst", "least", "last"):
+    if WORST_FIRST.search(" ".join(words_of(first))) or fold(first) in ("worst", "least", "last"):
         yield (
             f"the first item of {read.table.show(read.columns, 3)} is read as the best, against "
             f"the name. If it is the worst, reverse each list, or the order of {option('columns')}"
         )
+
+
+def unordered(read: Read) -> Iterator[str]:
+    """Question a list of ticks, which a form writes in the order of its options."""
+    if "all that apply" in fold(read.table.names[read.columns[0]]):
+        yield (
+            f"{read.table.show(read.columns)} is read as ranked, but seems to be ticked. If so, "
+            f"join each cell's items with '=' and pass {option('ties', 'keep')}"
+        )
+
+
+def unused_answers(read: Read) -> Iterator[str]:
+    """Question positions whose first is seldom the item in a spare column called the best."""
+    table, firsts = read.table, read.table.body.codes[:, read.columns[0]]
+    for column in read.spare:
+        if not {*words_of(table.names[column])} <= {*BEST, "chosen", "choice", "selected"} - {
+            "first"
+        }:
+            continue
+        own = table.body.codes[:, [column]]
+        is_among = (own == table.body.codes[:, read.columns]).any(1) & (own[:, 0] > 0)
+        if is_among.mean() > 0.8 and (own[:, 0] == firsts).mean() < 0.7:
+            answers = [column, *(c for c in read.spare if fold(table.names[c]) in WORST)]
+            names = [table.names[c] for c in (*read.columns, *answers)]
+            yield (
+                f"{table.show(read.columns, 2)} are read as a ranking, against "
+                f"{table.show([column])}. If they are only the items shown, pass "
+                f"{spell({'layout': 'best-worst', 'columns': names})}"
+            )
 
 
 def sorted_as_text(read: Read) -> Iterator[str]:

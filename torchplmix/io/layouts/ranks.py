@@ -17,13 +17,28 @@ from torchplmix.data.plausibility import (
 from torchplmix.io.ballots import Ballots, tell_apart
 from torchplmix.io.cells import fold, integer, is_missing
 from torchplmix.io.layouts import long
-from torchplmix.io.layouts.layout import SCORES, Confidence, Layout, Reading, Search, ballots_in
+from torchplmix.io.layouts.layout import (
+    SCORES,
+    Confidence,
+    Layout,
+    Read,
+    Reading,
+    Search,
+    ballots_in,
+)
 from torchplmix.io.layouts.numbers import likely_codes, read_numbers
 from torchplmix.io.layouts.orderings import contests
 from torchplmix.io.layouts.pairs import sides
 from torchplmix.io.layouts.strangers import sample, split
 from torchplmix.io.options import Options, option, scores_advice
-from torchplmix.io.tables.names import bracketed, is_about_rankers, number_in, ranked_item, role_of
+from torchplmix.io.tables.names import (
+    bracketed,
+    is_about_rankers,
+    is_summary,
+    number_in,
+    ranked_item,
+    role_of,
+)
 from torchplmix.io.tables.questions import item_names, questions
 from torchplmix.io.tables.table import Table
 
@@ -116,6 +131,20 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
             f"table, so that each row is a ranker; or list the items in {option('items')}"
         )
     return ballots_in(table, items, marks._replace(item=marks.item % len(items)), notes, **facts)
+
+
+def _margins(read: Read) -> Iterator[str]:
+    """Question a column or a last row that is named as a summary of the others."""
+    table = read.table
+    margins = [c for c in read.columns if is_summary(table.names[c])]
+    if margins and not read.is_picked:
+        yield (
+            f"{table.show(margins)} is read as an item, but may sum up the others. List the items "
+            f"in {option('columns')}"
+        )
+    labels = [str(table.places[-1]), *table.take_rows(slice(-1, None)).body.row(0)[:1]]
+    if label := next(filter(is_summary, labels), None):
+        yield f"the last row, {label!r}, is read as a ranker. If it sums up the others, remove it"
 
 
 def _check_count(search: Search, columns: list[int]) -> None:
@@ -218,4 +247,5 @@ LAYOUT = Layout(
     ("base", "scores", "unranked_codes"),
     propose,
     parse,
+    doubts=(_margins,),
 )

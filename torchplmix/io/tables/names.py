@@ -101,6 +101,11 @@ def may_count(name: str) -> bool:
     return name == "%" or bool(_COUNTING.fullmatch(" ".join(words_of(name))))
 
 
+def is_summary(name: str) -> bool:
+    """Whether a spreadsheet or a pivot table would so name a margin."""
+    return fold(name) in ("all", "average", "avg", "mean", "overall", "sum", "total", "grand total")
+
+
 def is_about_rankers(name: str) -> bool:
     """Whether a column of this name usually describes the ranker, and is no item."""
     return bool(_ABOUT_RANKERS.search(" ".join(words_of(name))))
