@@ -72,3 +72,35 @@ def test_a_table_by_item_is_not_taken_for_items_in_silence():
 def test_positions_from_last_to_first():
     with pytest.warns(plm.DataWarning, match="Put the best first"):
         plm.Rankings.from_orderings(pd.DataFrame([ITEMS], columns=["last", "middle", "first"]))
+
+
+def test_weights_that_were_worked_out_from_the_table_of_people():
+    ids, rows = ANSWERS.id.tolist(), ANSWERS[ITEMS]
+    data = from_ranks(rows, ids=ids, covariates=PEOPLE[["id", "age"]], sample_weights=PEOPLE.w * 2)
+    assert data.sample_weights.tolist() == [2, 4, 6]
+    data = from_ranks(rows, ids=ids, covariates=PEOPLE, sample_weights=ANSWERS.age)
+    assert data.sample_weights.tolist() == [70, 20, 45]
+    with pytest.warns(plm.DataWarning, match="but sample_weights, which has their index, was not"):
+        from_ranks(rows, ids=ids, covariates=PEOPLE, sample_weights=pd.Series([1, 2, 3]))
+
+
+@pytest.mark.parametrize(
+    "people", [PEOPLE.rename(columns={"id": "RespondentID"}), PEOPLE.to_dict("list")]
+)
+def test_ids_among_the_covariates_that_were_not_used(people):
+    with pytest.warns(plm.DataWarning, match="is like the ids, but disagrees"):
+        from_ranks(ANSWERS[ITEMS], ids=ANSWERS.id.tolist(), covariates=people)
+
+
+def test_a_frame_that_was_numbered_afresh():
+    ordered = ANSWERS.sort_values("age")
+    data = from_ranks(ordered[ITEMS], counts=ordered.age)
+    with pytest.warns(plm.DataWarning, match="numbers them afresh"):
+        from_ranks(data.to_frame(), counts=ordered.age)
+    assert from_ranks(data.to_frame(), counts=ordered.age.to_numpy()) == data
+
+
+def test_ids_are_not_taken_for_positions_in_silence():
+    data = from_ranks(ANSWERS[ITEMS], ids=[1, 2, 3], covariates=ANSWERS[["age"]])
+    with pytest.warns(plm.DataWarning, match="ids are read as positions"):
+        data.select(data.covariates.query("age > 60").index)

@@ -193,6 +193,7 @@ def test_a_tie_cannot_be_an_ordering_or_repeat_an_item():
         build([["a", {"a", "b"}]])
 
 
+@pytest.mark.filterwarnings("ignore:Only the partial rankings")
 def test_dropping_items_is_like_never_having_had_them(surveys):
     for data, rows, _ in surveys:
         left = [[{i - 1 for i in group - {0}} for group in row] for row in rows]

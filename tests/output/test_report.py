@@ -168,7 +168,7 @@ def test_the_finding_comes_first_and_is_the_truth(tmp_path):
         said = int(re.search(r"is first in (\d+)% of this group's rankings\.", card)[1])
         assert said == pytest.approx(100 * belongs[is_first].sum() / belongs.sum(), abs=1)
     assert "The prior holds" not in verdicts
-    assert "Compared with group 0: higher “age”" in cards[1]
+    assert "group 0, other covariates being equal: higher “age”" in cards[1]
     assert "Less keen than the others on “tea”" in cards[1]
     right = 100 * np.mean(model.assignments()["component"] == data.truth.labels)
     assert "the model puts its chance of first place at" in cards[1]
@@ -312,3 +312,13 @@ def test_every_kind_of_data_has_a_whole_report(tmp_path, kind, said):
     assert all(words in page.text for words in [*said, "100 rankers fall into 2 groups"])
     assert "Observed and replicated frequencies: paired" in page.images
     assert not re.search(r"\bnan\b", page.text, re.IGNORECASE)
+
+
+def test_an_effect_among_three_categories_names_its_reference(tmp_path):
+    people = {"area": ["city"] * 3 + ["rural"] * 9 + ["town"] * 8}
+    people["area"] *= 100
+    effects = {"area[rural]": [0, 1.2], "area[town]": [0, 2.6]}
+    supports = [[8, 4, 2, 1, 1], [1, 1, 2, 4, 8]]
+    data = plm.simulate([0.7, 0.3], supports, 2000, covariates=people, effects=effects)
+    plm.fit(data, 2, covariates="area", ess=100).report(tmp_path / "a.html")
+    assert "more often “area: rural” relative to “city”" in (tmp_path / "a.html").read_text("utf-8")

@@ -203,3 +203,38 @@ def test_two_questionnaires_that_share_one_item():
     assert said(rows(hinged, **options), 1) == ""
     assert said(rows(hinged, rankers=[*range(6)] * 2, **options), 2) == ""  # each took both
     assert said(rows(forms("abcd", "cdef"), **options), 2) == ""
+
+
+def test_two_first_choices_leave_a_ridge_and_three_do_not():
+    def waves(n):
+        supports = [[8, 4, 2, 1, 1], [1, 1, 2, 4, 8]]
+        return plm.simulate([0.7, 0.3], supports, 1500, lengths=1, n_rankings=n)
+
+    assert "Two first choices from each person show" in said(waves(2), 2)
+    assert said(waves(2), 1) == said(waves(3), 2) == ""
+    weights = [
+        plm.fit_map(waves(3), 2, seed=seed).best().map.weights[0].item() for seed in range(3)
+    ]
+    assert weights == pytest.approx([weights[0]] * 3, abs=0.01)
+
+
+@pytest.mark.parametrize(("code", "size"), [(99, 112), (999, 4)])
+def test_a_code_among_the_sample_weights(code, size):
+    orderings, weights = plm.simulate([1.0], [[3, 2, 1]]).to_orderings(), np.ones(1000)
+    weights[3] = code
+    data = Rankings.from_orderings(orderings, sample_weights=weights)
+    assert f"effective size of {size} of 1,000 rankers (row 3" in said(data)
+    assert f"effective size {size})" in repr(data)
+    usual = np.random.default_rng(1).lognormal(0, 0.7, 1000)
+    assert said(Rankings.from_orderings(orderings, sample_weights=usual)) == ""
+
+
+def test_dropping_an_item_from_top_lists_is_questioned_and_the_advice_works():
+    supports = [[8, 4, 2, 1, 1], [1, 1, 2, 4, 8]]
+    data = plm.simulate([0.6, 0.4], supports, 50_000, items=[*"abcde"], lengths=3)
+    with pytest.warns(plm.DataWarning, match="length depends on taste"):
+        fewer = data.drop_items(["a"])
+    biased, mended = (plm.fit_map(own, 2).best().map.weights[0] for own in (fewer, fewer.censor(2)))
+    assert abs(mended - 0.6) < 0.04 < abs(biased - 0.6)
+    with warnings.catch_warnings(action="error"):
+        data.complete().drop_items(["a"])

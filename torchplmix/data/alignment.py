@@ -1,5 +1,6 @@
 """Match pandas arguments to the rows: by index, by id or by ranker."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,43 +11,19 @@ from torchplmix._text import listing
 from torchplmix._warnings import DataWarning, warn
 from torchplmix.data.encoding import untensored
 
+RENUMBERED = "renumbered"  # in a frame's attrs: its rows had other labels once
+
 _PEOPLE = {"id", "respondent", "participant", "subject", "person", "user", "judge", "voter"}
-_PEOPLE |= {"ranker"}
+_PEOPLE |= {"ranker", "pid", "uid", "name", "email"}
 
 
 def aligned(rows: Any, **columns: Any) -> dict[str, Any]:
-    """Put pandas columns in the order of ``rows``, by index or key; others stay as they are."""
-    found, frame = _matched(rows, **columns), columns["covariates"]
-    if not isinstance(frame, pd.DataFrame):
-        return found
-    for name, title in (("ids", "id"), ("rankers", "ranker")):
-        key = found.get(name)
-        title = getattr(key, "name", None) or title
-        own = _column_called(found["covariates"], title)
-        if key is None or own is None or not resembles(own, key):
-            continue
-        if (matched := _looked_up(found["covariates"], own, key)) is None:
-            warn(
-                f"The covariates' column {own.name!r} is like the {name}, but has other labels or "
-                "types, so it was not used to match the rows, and disagrees with them. Give it "
-                "just their labels, or leave it out.",
-                DataWarning,
-            )
-        else:
-            found["covariates"] = matched
-    for name in ("counts", "sample_weights"):  # a column of that frame goes with it
-        own = columns[name]
-        if isinstance(own, pd.Series) and own.equals(frame.get(own.name)):
-            found[name] = found["covariates"][own.name]
-    return found
-
-
-def _matched(rows: Any, **columns: Any) -> dict[str, Any]:
+    """Put pandas columns in the order of ``rows``, by index; others stay as they are."""
     given = columns["covariates"]
     if isinstance(given, Mapping) and any(map(_has_index, given.values())):
         named = {f"covariate {name!r}": column for name, column in given.items()}
         others = {name: column for name, column in columns.items() if name != "covariates"}
-        columns = _matched(rows, **others, **named, covariates=None)
+        columns = aligned(rows, **others, **named, covariates=None)
         each = (columns.pop(name) for name in named)
         plain = (column.array if isinstance(column, pd.Series) else column for column in each)
         return columns | {"covariates": dict(zip(given, plain, strict=True))}
@@ -134,10 +111,10 @@ def by_id(column: Any, ids: Any, rankers: Any) -> Any:
     Integers are taken for those only in an index named for people: a sorted frame has them too.
     """
     index = column.index
-    if index.nlevels > 1 or (index.dtype.kind in "iu" and not _names_people(index)):
+    if index.nlevels > 1 or (index.dtype.kind in "iu" and not names_people(index.name)):
         return column
     keys = (ids, rankers) if str(index.name).lower() == "id" else (rankers, ids)
-    found = (_looked_up(column, index, key) for key in keys if key is not None)
+    found = (looked_up(column, index, key) for key in keys if key is not None)
     return next((matched for matched in found if matched is not None), column)
 
 
@@ -151,13 +128,15 @@ def _text(label: Any) -> str:
     return str(label).removesuffix(".0")
 
 
-def _names_people(index: pd.Index) -> bool:
-    return bool(_PEOPLE.intersection(str(index.name).lower().replace("_", " ").split()[-1:]))
+def names_people(title: Any) -> bool:
+    """Whether a name such as ``respondent`` or ``UserID`` says who ranked."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(title)).lower())
+    return bool(_PEOPLE.intersection(words[-1:]))
 
 
 def _question_repeats(index: pd.Index) -> None:
     title = str(index.name)
-    if not index.is_unique and _names_people(index):
+    if not index.is_unique and names_people(index.name):
         warn(
             f"The rows' index, {title!r}, repeats labels, and its rows are taken as separate "
             "people. Pass it as rankers= if a label is one person, or else reset_index(drop=True).",
@@ -176,11 +155,21 @@ def _to_frame(name: str, column: Any, rows: Any, keys: Mapping[Any, Any]) -> Any
                 ".drop_duplicates(), with their .value_counts(dropna=False)"
             )
         return matched
+    if (
+        rows.attrs.get(RENUMBERED)
+        and column.index.dtype.kind in "iu"
+        and not column.index.equals(index)
+    ):
+        warn(
+            f"The rows come from to_frame, which numbers them afresh, so the index of {name} may "
+            f"not match. If it is in the data's order, pass its {unlabelled(name, column)}.",
+            DataWarning,
+        )
     for title, key in keys.items():
         if column.index.name == title != index.name:
-            matched = _looked_up(column, column.index, key)
-        elif (own := _column_called(column, title)) is not None:
-            matched = _looked_up(column, own, key)
+            matched = looked_up(column, column.index, key)
+        elif (own := column_called(column, title)) is not None:
+            matched = looked_up(column, own, key)
         else:
             continue
         if matched is not None:
@@ -199,14 +188,14 @@ def _to_lists(name: str, column: Any, rows: Any, keys: list[Any]) -> Any:
     index, is_doubtful = column.index, False
     if (matched := _by_rows(column, rows, bool(keys))) is not None:
         return matched
-    if (own := _column_called(column, "id")) is not None:
+    if (own := column_called(column, "id")) is not None:
         index = pd.Index(own)
     for key in [] if _is_default(index) and index.name is None else keys:
         key = pd.Index(untensored(key), tupleize_cols=False)
         if index.astype(str).equals(key.astype(str)):
             return column
         may_be_rows = len(index) == len(key) and index.isin(range(len(index) + 1)).all()
-        if (matched := _looked_up(column, index, key)) is not None:
+        if (matched := looked_up(column, index, key)) is not None:
             if index.name or not may_be_rows:
                 return matched
             is_doubtful = True
@@ -227,9 +216,9 @@ def _by_rows(column: Any, rows: Any, has_keys: bool) -> Any:
     if column.empty or not isinstance(rows, np.ndarray | list | pd.Index):
         return None
     if isinstance(column.index[0], tuple):
-        matched = _looked_up(column, list(map(_cells, column.index)), list(map(_cells, rows)))
+        matched = looked_up(column, list(map(_cells, column.index)), list(map(_cells, rows)))
     elif isinstance(column.index[0], str) and not has_keys:
-        matched = _looked_up(column, list(map(_letters, column.index)), list(map(_letters, rows)))
+        matched = looked_up(column, list(map(_letters, column.index)), list(map(_letters, rows)))
     else:
         return None
     return matched if matched is not None and matched.index.is_unique else None
@@ -247,12 +236,13 @@ def _letters(row: Any) -> str:
     return "".join(filter(str.isalnum, str(plain)))
 
 
-def _column_called(frame: Any, title: Any) -> pd.Series | None:
+def column_called(frame: Any, title: Any) -> pd.Series | None:
+    """Return the column of this name, in any letter case."""
     columns = frame.items() if frame.ndim == 2 else ()
     return next((own for name, own in columns if str(name).lower() == str(title).lower()), None)
 
 
-def _looked_up(column: Any, labels: Any, wanted: Any) -> Any:
+def looked_up(column: Any, labels: Any, wanted: Any) -> Any:
     """Return the entries that have the wanted labels, in that order; None unless each has one."""
     try:
         labels, wanted = (pd.Index(untensored(x), tupleize_cols=False) for x in (labels, wanted))

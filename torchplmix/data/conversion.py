@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 import torch
 
+from torchplmix.data.alignment import RENUMBERED
 from torchplmix.data.encoding import refuse
-from torchplmix.data.rows import Rows, lists_of, row_index
+from torchplmix.data.rows import Rows, arguments, lists_of, row_index
 
 __all__ = ["to_frame", "to_orderings", "to_ranks"]
 
@@ -51,4 +52,8 @@ def to_frame(self: Rows) -> pd.DataFrame:
         A column for each item, indexed by `ids` if there are any. 1 is best, and NaN is unranked.
     """
     ranks = to_ranks(self).numpy()
-    return pd.DataFrame(np.where(ranks > 0, ranks, np.nan), row_index(self), list(self.items))
+    frame = pd.DataFrame(np.where(ranks > 0, ranks, np.nan), row_index(self), list(self.items))
+    labels = arguments(self)["index"]
+    if self.ids is None and labels is not None and not np.array_equal(labels, frame.index):
+        frame.attrs[RENUMBERED] = True
+    return frame

@@ -16,7 +16,7 @@ import pandas as pd
 
 from torchplmix._arguments import generator, probabilities, whole_number
 from torchplmix._text import listing, plural
-from torchplmix._warnings import DataWarning, warn
+from torchplmix._warnings import WARNING, DataWarning, warn
 from torchplmix.data.encoding import as_labels, item_names, refuse, untensored
 from torchplmix.data.lists import Lists, closed_up
 from torchplmix.data.rows import R, Rows, by_row, lists_of, rebuilt, renumbered
@@ -25,6 +25,12 @@ from torchplmix.data.tallies import check_table_size
 __all__ = ["censor", "complete", "drop_items", "select", "split_by_length"]
 
 _EMPTIED = "left out, since they ranked only dropped items"
+_FEW = 0.05  # of the rankings
+_UNEVEN = (
+    "Only the partial rankings that listed a dropped item are now shorter, so length depends on "
+    "taste, which biases a mixture and can invent components. Fit all the items and use "
+    "top_k(among=); or, if all ranked equally many, censor the result to its least length."
+)
 
 
 def select(self: R, rows: Any) -> R:
@@ -47,6 +53,8 @@ def select(self: R, rows: Any) -> R:
             rows = by_row(self, "the mask", rows)
         except ValueError as error:
             warn(f"Rows are selected by position, as {error}.", DataWarning)
+    if isinstance(rows, pd.Index) and rows.name == "id":
+        warn("These ids are read as positions; pass numpy.isin(data.ids, them).", DataWarning)
     rows = np.atleast_1d(untensored(rows))
     if rows.dtype == bool:
         if rows.shape != (len(self),):
@@ -166,7 +174,8 @@ def drop_items(self: R, items: Any) -> R:
     """Remove items, and close up the rankings.
 
     A row that ranked none of the other items is left out. `changes` and `notes` then say so, and
-    data without ids get their old row numbers as ids.
+    data without ids get their old row numbers as ids. There is a warning if some partial rankings
+    lose more items than others, since a mixture takes length to say nothing of taste.
 
     Parameters
     ----------
@@ -196,6 +205,9 @@ def drop_items(self: R, items: Any) -> R:
     groups = closed_up(np.where(tables["orderings"] >= 0, lists_of(self).starts, -1)[rows])
     changed["tied"] = groups[:, :-1] == groups[:, 1:]
     notes, changes = [*self.notes, f"items dropped: {listing(names)}"], dict(self.changes)
+    if _shortens_unevenly(self, stays):
+        notes.append(WARNING + _UNEVEN)
+        warn(_UNEVEN, DataWarning)
     if lost := int(self.counts.sum() - self.counts[rows].sum()):
         notes.append(f"{plural(lost, 'ranking')} of dropped items alone left out")
         changes[_EMPTIED] = changes.get(_EMPTIED, 0) + lost
@@ -269,3 +281,12 @@ def _require_top_orderings(data: Rows, action: str) -> None:
             f'cannot {action} rankings with unranked="absent": an item that a row leaves out '
             "was not on offer, so it has no place below the listed ones"
         )
+
+
+def _shortens_unevenly(data: Rows, stays: np.ndarray) -> bool:
+    """Whether partial rankings differ in how many they list of the items that do not stay (K,)."""
+    lists = lists_of(data)
+    is_partial = lists.n_listed < lists.n_offered - 1
+    n_lost = np.append(~stays, False)[lists.orderings].sum(1)
+    sizes = np.bincount(n_lost, data.counts * is_partial)
+    return bool(sizes.sum() - sizes.max() > _FEW * data.counts.sum())

@@ -7,7 +7,8 @@ import pandas as pd
 
 from torchplmix._warnings import DataWarning, warn
 from torchplmix.data import conversion, descriptive, encoding, operations, plausibility
-from torchplmix.data.alignment import aligned, labels_of
+from torchplmix.data.alignment import labels_of
+from torchplmix.data.joining import joined
 from torchplmix.data.offers import encode_offered
 from torchplmix.data.ranks import by_column, by_label, encode_ranks
 from torchplmix.data.rows import Rows, Unranked, lists_of
@@ -98,7 +99,7 @@ class Rankings(Rows):
         is_open, first = items is None and n_items is None, 0 if base is None else base
         listed = encoding.encode_orderings(orderings, items, n_items, first)
         numbered = listed.numbered
-        columns = aligned(
+        columns = joined(
             orderings,
             counts=counts,
             ids=ids,
@@ -168,7 +169,7 @@ class Rankings(Rows):
         table = by_label(ranks)
         items = None if items is None else encoding.as_labels(by_column(items, table))
         listed = encode_ranks(table, items, base, ties)
-        columns = aligned(
+        columns = joined(
             ranks,
             counts=counts,
             ids=ids,

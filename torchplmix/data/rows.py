@@ -120,13 +120,14 @@ class Rows:
         return hash((self.items, self._fingerprint))
 
     def __repr__(self) -> str:
+        is_weighted = self.sample_weights is not None
         facts = {
             plural(self.n_rankers, "ranker"): True,
             plural(int(self.counts.sum()), "ranking"): self.rankers is not None,
             plural(self.n_distinct, "distinct ordering"): True,
             "ties": self._lists.has_ties,
             "offered sets": self._offered is not None,
-            "sample weights": self.sample_weights is not None,
+            f"sample weights (effective size {shares(self).sum():,.0f})": is_weighted,
             f"unranked={self.unranked!r}": True,
             f"{self.n_items:,} items: {listing(self.items)}": True,
         }

@@ -1,6 +1,5 @@
 """The finding of a fit in plain words, for a reader who knows no statistics."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,6 +15,7 @@ from torchplmix.output.trust import Note
 from torchplmix.results.estimates import Estimates, pooled
 from torchplmix.results.membership import ROUGH_DRAWS, memberships
 from torchplmix.results.model import Model, estimates_of
+from torchplmix.results.tables import logits_of
 
 _MOST_FAVOURITES = 6
 _MOST_EFFECTS = 4
@@ -158,7 +158,8 @@ def _members(model: Model, g: int) -> Iterator[str]:
     effects = model.effects().loc[g].drop("intercept")
     clear = effects[(effects["lower"] > 1) | (effects["upper"] < 1)]
     if traits := [_trait(model, term, ratio > 1) for term, ratio in clear["median"].items()]:
-        yield f"Compared with group 0: {listing(traits, _MOST_EFFECTS)}."
+        held = ", other covariates being equal" * (len(estimates.settings.covariates) > 1)
+        yield f"Compared with group 0{held}: {listing(traits, _MOST_EFFECTS)}."
 
 
 def _trait(model: Model, term: str, is_raised: bool) -> str:
@@ -166,8 +167,11 @@ def _trait(model: Model, term: str, is_raised: bool) -> str:
     assert model.data.covariates is not None
     if term in model.data.covariates:
         return f"{'higher' if is_raised else 'lower'} {_quoted(term)}"
-    category = re.sub(r"\[(.*)\]$", r": \1", term)
-    return f"{'more' if is_raised else 'less'} often {_quoted(category)}"
+    categories = logits_of(estimates_of(model))[1].categories
+    name = max((name for name in categories if term.startswith(f"{name}[")), key=len)
+    own, reference = term[len(name) + 1 : -1], (categories[name] or ())[0]
+    often = f"{'more' if is_raised else 'less'} often {_quoted(f'{name}: {own}')}"
+    return often + f" relative to {_quoted(str(reference))}" * (len(categories[name] or ()) > 2)
 
 
 def _quoted(name: str) -> str:

@@ -1,4 +1,4 @@
-"""What the data cannot tell, and arguments that do nothing: all that is known before fitting."""
+"""What the data cannot tell: all that is known before fitting."""
 
 import math
 from collections import defaultdict
@@ -10,13 +10,13 @@ import pandas as pd
 from torchplmix._text import listing, plural
 from torchplmix.data.choices import Choices
 from torchplmix.data.rankings import Rankings
-from torchplmix.data.rows import is_named
+from torchplmix.data.rows import is_named, people
 from torchplmix.fitting.settings import Settings
 from torchplmix.io.tables.names import names_people
 from torchplmix.models.prior import Prior
-from torchplmix.models.unknown import parts_of
 from torchplmix.postprocessing import comparisons
 from torchplmix.postprocessing.freedom import degrees_of_freedom
+from torchplmix.results.arguments import idle_arguments, no_mode
 
 _FEW = 0.05  # of the rankers
 
@@ -27,6 +27,14 @@ _ONE_CHOICE = (
     "with ranker= in read (--ranker), or pass it as rankers=."
 )
 _TOP_1, _PAIRS = "Top-1 data{}" + _ONE_CHOICE, "Single pairs{}" + _ONE_CHOICE
+_TWO_FIRSTS = (
+    "Two first choices from each person{} show that there are components, but not their weights or "
+    "supports: many mixtures fit equally well. Fit G = 1; more needs three choices or a ranking."
+)
+_UNEVEN = (
+    "The sample weights are so uneven that they leave an effective size of{}, which may hide "
+    "components. Check that the largest are no codes for a missing value, and trim them."
+)
 _TOO_MANY = (
     "A mixture with more parameters than there are possible answers to what the rankers were "
     "asked is not identified; fit no more components than{}."
@@ -82,6 +90,7 @@ def data_warning(datasets: Mapping[Hashable, Rankings], settings: Settings) -> s
             *_disconnected(choices, data.items, settings.prior),
             *(_obscured(choices, data.items) if max(settings.sizes) > 1 else ()),
             *_repeated_ids(data),
+            *_uneven(data, choices),
         )
         for text, detail in faults:
             found[text].append(f"{' ' * bool(detail)}{detail}{where}")
@@ -93,7 +102,7 @@ def data_warning(datasets: Mapping[Hashable, Rankings], settings: Settings) -> s
         texts.insert(last + 1, _BOUNDARY)
     if np.shape(settings.prior.shape)[-1:] > (1,) and (text := _misalignment(datasets)):
         texts.append(f"The prior's shape goes by position, {text}")
-    return " ".join([*texts, *_idle_arguments(settings), *_no_mode(settings)])
+    return " ".join([*texts, *idle_arguments(settings), *no_mode(settings)])
 
 
 def stacking_warning(datasets: Mapping[Hashable, Rankings]) -> str:
@@ -131,10 +140,14 @@ def _unidentified(
         yield _ONE_LENGTH, ""
     n_rankers, n_choices = choices.counts.sum(), np.bincount(choices.unit_of_list, choices.stages)
     telling = choices.counts[n_choices > 1].sum()  # only these show how choices go together
-    if size > 1 and telling < min(_FEW * n_rankers, 2 * n_items):
+    enough = min(_FEW * n_rankers, 2 * n_items)
+    n_long = choices.counts[n_choices > 2].sum()
+    if size > 1 and telling < enough:
         is_pair = (choices.orderings >= 0).sum(1) == 2
         text = _PAIRS if not choices.all_offered and is_pair.mean() > 0.5 else _TOP_1
         yield text, f"(all but {plural(math.ceil(telling), 'ranker')})" * bool(telling)
+    elif size > 1 and choices.all_offered and longest == 1 and n_long < enough:
+        yield _TWO_FIRSTS, ""
     elif size > max(n_rankers, 1) and not settings.unknown:
         yield _TOO_FEW, str(max(int(n_rankers), 1))
     elif size > 1 and not settings.unknown and (most := most_components(data, settings)) < size:
@@ -195,44 +208,16 @@ def _repeated_ids(data: Rankings) -> Iterator[tuple[str, str]]:
     if data.ids is not None and data.rankers is None:
         ids = pd.Series(data.ids).replace("", None).dropna()
         if len(repeated := ids[ids.duplicated()].unique().tolist()):
-            people = filter(names_people, () if data.covariates is None else data.covariates)
-            hint = "".join(f" (though {name!r} may name the people)" for name in people)
+            likely = filter(names_people, () if data.covariates is None else data.covariates)
+            hint = "".join(f" (though {name!r} may name the people)" for name in likely)
             yield _REPEATED_IDS, listing(map(repr, repeated), 3) + hint
 
 
-def _idle_arguments(settings: Settings) -> Iterator[str]:
-    """Name the arguments that were given and change nothing."""
-    prior, default, is_single = settings.prior, Prior(), settings.sizes == (1,)
-    if prior.length_concentration != default.length_concentration and settings.lengths == "given":
-        yield (
-            "The prior's length_concentration has no effect on this fit, only on "
-            'criteria(include_lengths=True); for a model of length, pass lengths="by_component".'
-        )
-    if prior.rate not in (default.rate, 0) and prior.shape == default.shape:
-        yield (
-            "The prior's rate has no effect, as rankings cannot see the supports' scale; its shape "
-            "says how alike they are."
-        )
-    if prior.effect_sd != default.effect_sd and not settings.covariates:
-        yield "The prior's effect_sd has no effect without covariates=; name some, or leave it out."
-    if prior.concentration != default.concentration and settings.covariates:
-        yield "The prior's concentration has no effect with covariates; their prior is effect_sd."
-    elif prior.concentration != default.concentration and is_single:
-        yield "The prior's concentration has no effect with one component; leave it out."
-    for part in parts_of(settings.unknown) if settings.unknown else ():
-        for name in part.ignores:
-            if getattr(prior, name) != getattr(default, name):
-                yield f"The prior's {name} bears only on the MAP of this model, not on its draws."
-    if settings.covariates and is_single:
-        yield "Covariates explain membership, so they have no effect with one component; fit more."
-
-
-def _no_mode(settings: Settings) -> Iterator[str]:
-    prior = settings.prior
-    if min(map(np.min, (prior.shape, prior.concentration, prior.length_concentration))) < 1:
-        yield (
-            "The prior has a number below 1, so the posterior has no interior mode. The MAP, which "
-            "is the sampler's starting point and the pivot for relabelling, takes that number as 1."
-            + " The sampler uses the prior as given."
-            * bool(settings.draws)
-        )
+def _uneven(data: Rankings, choices: Choices) -> Iterator[tuple[str, str]]:
+    """Find weights that waste most of the sample, or of which one alone wastes a third."""
+    if data.sample_weights is None or data.n_rankers < 1 / _FEW:
+        return
+    size, squares = choices.counts.sum(), data.sample_weights**2
+    if 5 * size < data.n_rankers or 3 * squares.max() > squares @ people(data):
+        largest = f"row {squares.argmax()} has the largest, {data.sample_weights.max():g}"
+        yield _UNEVEN, f"{size:,.0f} of {plural(data.n_rankers, 'ranker')} ({largest})"
