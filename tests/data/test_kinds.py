@@ -3,6 +3,7 @@
 import datetime
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -193,8 +194,8 @@ def test_a_tie_cannot_be_an_ordering_or_repeat_an_item():
         build([["a", {"a", "b"}]])
 
 
-@pytest.mark.filterwarnings("ignore:Only the partial rankings")
 def test_dropping_items_is_like_never_having_had_them(surveys):
+    warnings.filterwarnings("ignore", "Only the partial rankings")
     for data, rows, _ in surveys:
         left = [[{i - 1 for i in group - {0}} for group in row] for row in rows]
         kept = np.flatnonzero([any(row) for row in left])

@@ -238,3 +238,8 @@ def test_dropping_an_item_from_top_lists_is_questioned_and_the_advice_works():
     assert abs(mended - 0.6) < 0.04 < abs(biased - 0.6)
     with warnings.catch_warnings(action="error"):
         data.complete().drop_items(["a"])
+
+
+def test_a_ranker_who_ties_everything_raises_no_doubt():
+    orderings = [*itertools.permutations("abcd"), [{*"abcd"}]]
+    assert said(Rankings.from_orderings(orderings), 2) == ""

@@ -215,9 +215,9 @@ def test_a_partition_is_numbered_by_the_draws_where_the_map_contradicts_them(sou
 
 
 @pytest.mark.filterwarnings("error::torchplmix.DataWarning")
-@pytest.mark.filterwarnings("ignore:Only the partial rankings")
 def test_new_data_that_lack_an_item(sound, two_groups):
-    model, fewer = sound.best(), two_groups.drop_items(["tea"])
+    with pytest.warns(plm.DataWarning, match="length depends on taste"):
+        model, fewer = sound.best(), two_groups.drop_items(["tea"])
     with pytest.warns(plm.DataWarning, match="lack 'tea', which every row is taken to rank last"):
         assert model.membership(fewer).mean(0)[0] < 0.4
     offered = [fewer.items] * len(fewer)

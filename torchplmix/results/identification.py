@@ -168,7 +168,7 @@ def most_components(data: Rankings, settings: Settings) -> int:
 def _obscured(choices: Choices, items: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     """Find the items that keep components from being told apart, under any prior."""
     counts = choices.counts[choices.unit_of_list] * (choices.stages > 0)
-    firsts = np.bincount(choices.orderings[:, 0], counts * choices.is_stage[:, 0])
+    firsts = np.bincount(choices.orderings[:, 0].clip(0), counts * choices.is_stage[:, 0])
     if firsts.max() >= (1 - _FEW) * counts.sum() > 1 / _FEW and choices.stages.max() > 1:
         yield _DOMINANT, repr(items[firsts.argmax()])
     if hinges := comparisons.hinges(choices, _FEW):
