@@ -8,6 +8,9 @@ from collections.abc import Iterable
 #: Words that name the two ends of a ranking.
 BEST = frozenset(("best", "most", "top", "first", "favourite", "favorite"))
 WORST = frozenset(("worst", "least", "bottom", "last"))
+CHOSEN = frozenset(
+    ("best", "chosen", "choice", "selected", "winner", "picked", "answer", "response")
+)
 ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth"]
 ORDINALS += ["tenth", "eleventh", "twelfth"]
 _NO_ANSWER = re.compile(

@@ -102,5 +102,8 @@ def test_a_frame_that_was_numbered_afresh():
 
 def test_ids_are_not_taken_for_positions_in_silence():
     data = from_ranks(ANSWERS[ITEMS], ids=[1, 2, 3], covariates=ANSWERS[["age"]])
-    with pytest.warns(plm.DataWarning, match="ids are read as positions"):
+    with pytest.warns(plm.DataWarning, match="index is read as positions"):
         data.select(data.covariates.query("age > 60").index)
+    ordered = ANSWERS.sort_values("age")
+    with pytest.warns(plm.DataWarning, match="index is read as positions"):
+        from_ranks(ordered[ITEMS]).select(ordered.index[ordered.age > 60])

@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from torchplmix._text import BEST, WORST
+from torchplmix._text import BEST, CHOSEN, WORST
 from torchplmix.io.ballots import EMPTY, LOST, Ballots, Marks
 from torchplmix.io.cells import fold, is_missing
 from torchplmix.io.layouts.cell import has_arrows, splitter
@@ -24,7 +24,6 @@ from torchplmix.io.tables.table import Table
 __all__ = ["LAYOUT"]
 
 _OPPOSITES = {"best": "worst", "most": "least", "pos": "neg"}
-_CHOSEN = {"best", "chosen", "choice", "selected", "winner", "picked"}
 _UNKNOWN = -2
 
 
@@ -38,7 +37,7 @@ def propose(search: Search) -> Iterator[Reading]:
         for words, column in column_of.items()
         if (other := tuple(_OPPOSITES.get(x, x) for x in words)) != words and other in column_of
     ]
-    alone = [[c] for words, c in column_of.items() if _CHOSEN.issuperset(words or "?")]
+    alone = [[c] for words, c in column_of.items() if CHOSEN.issuperset(words or "?")]
     answers = answers or _two_ends(head, columns) + alone
     groups: dict[tuple[str, ...], list[int]] = {}
     for words, column in column_of.items():
@@ -59,7 +58,9 @@ def propose(search: Search) -> Iterator[Reading]:
 
 def parse(table: Table, columns: list[int], options: Options) -> Ballots:
     """Return a ballot for each row, on which the items between the best and the worst are tied."""
-    n_answers = 1 if len(columns) > 2 and _CHOSEN & set(words_of(table.names[columns[-1]])) else 2
+    first, last = (set(words_of(table.names[c])) for c in (columns[0], columns[-1]))
+    has_shown = len(columns) > 2 or (not first & WORST and splitter(table.body.sample(columns[0])))
+    n_answers = 1 if has_shown and last & CHOSEN else 2
     table, shown, answers = _spread(table, columns[:-n_answers], columns[-n_answers:])
     lookup, items = items_in(table, shown or answers, options.items)
     if shown:

@@ -12,9 +12,9 @@ import numpy as np
 
 from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import Ballots
-from torchplmix.io.cells import clean, integer
+from torchplmix.io.cells import clean, integer, number
 from torchplmix.io.layouts.labels import are_numbers, look_up, runs
-from torchplmix.io.layouts.layout import Confidence, Layout, Reading, Search, ballots_in
+from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search, ballots_in
 from torchplmix.io.layouts.offers import unused_offers
 from torchplmix.io.layouts.positions import unordered, worst_first
 from torchplmix.io.limits import check_cells
@@ -103,6 +103,27 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
     ballot, at = runs(np.bincount(distinct.ballot, minlength=len(texts)), codes[:, 0])
     marks = distinct._replace(ballot=ballot, rank=distinct.rank[at], item=distinct.item[at])
     return ballots_in(table, lookup.items, marks, lookup.notes)
+
+
+def _parallel_lists(read: Read) -> Iterator[str]:
+    """Question a list beside another as long, where one holds numbers and the other names."""
+    table = read.table.take_rows(slice(200))
+
+    def lists_in(column: int) -> tuple[list[int], bool]:
+        codes, texts = table.body.take_columns([column])
+        split = splitter(texts[1:]) or (lambda _: [])
+        labels = [[clean(x) for group in split(text) for x in group] for text in texts]
+        is_numeric = all(number(x) is not None for own in labels for x in own)
+        return [len(labels[code]) for code in codes[:, 0]], is_numeric
+
+    sizes, is_numeric = lists_in(read.columns[0])
+    for column in read.spare:
+        if lists_in(column) == (sizes, not is_numeric):
+            yield (
+                f"{table.show(read.columns)} is read as the ordering, and {table.show([column])}, "
+                "with lists as long, is not used. If one ranks or scores the other's items, give "
+                "each item a row, as pandas' explode does; if not, leave that column out"
+            )
 
 
 def splitter(cells: list[str], items: tuple[str, ...] = ()) -> Callable[[str], Groups] | None:
@@ -221,5 +242,5 @@ LAYOUT = Layout(
     propose,
     parse,
     range(1, 2),
-    (worst_first, unordered, unused_offers),
+    (worst_first, unordered, unused_offers, _parallel_lists),
 )

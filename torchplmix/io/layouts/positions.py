@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from torchplmix._text import BEST, WORST
+from torchplmix._text import CHOSEN, WORST
 from torchplmix.io.cells import fold, integer
 from torchplmix.io.layouts.layout import Read
 from torchplmix.io.layouts.numbers import WORST_FIRST
@@ -43,15 +43,16 @@ def unordered(read: Read) -> Iterator[str]:
 
 def unused_answers(read: Read) -> Iterator[str]:
     """Question positions whose first is seldom the item in a spare column called the best."""
-    table, firsts = read.table, read.table.body.codes[:, read.columns[0]]
-    for column in read.spare:
-        if not {*words_of(table.names[column])} <= {*BEST, "chosen", "choice", "selected"} - {
-            "first"
-        }:
+    table, size = read.table.take_rows(slice(1000)), len(read.columns)
+    shown = table.body.codes[:, read.columns]
+    for column in read.spare if size > 2 else ():  # pairs have their own doubt
+        if not CHOSEN.issuperset(words_of(table.names[column]) or "?"):
             continue
-        own = table.body.codes[:, [column]]
-        is_among = (own == table.body.codes[:, read.columns]).any(1) & (own[:, 0] > 0)
-        if is_among.mean() > 0.8 and (own[:, 0] == firsts).mean() < 0.7:
+        codes, texts = table.body.take_columns([column])
+        slots = np.array([integer(x) or " abcdefgh".find(fold(x)) for x in texts])[codes]
+        is_named = (table.body.codes[:, [column]] == shown) & (shown > 0)
+        is_picked = is_named if is_named.any() else slots == np.arange(1, size + 1)
+        if is_picked.any(1).mean() > 0.8 and is_picked[:, 0].mean() < 0.7:
             answers = [column, *(c for c in read.spare if fold(table.names[c]) in WORST)]
             names = [table.names[c] for c in (*read.columns, *answers)]
             yield (

@@ -14,6 +14,7 @@ from torchplmix.io.cells import fold
 from torchplmix.io.choices.advice import spelt_out
 from torchplmix.io.layouts import best_worst, cell, long, marks, orderings, pairs, ranks
 from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search
+from torchplmix.io.layouts.slots import unused_slots
 from torchplmix.io.options import Options, check_choice, option, scores_advice, spell
 from torchplmix.io.tables.covariates import add_covariates, named_covariates
 from torchplmix.io.tables.leftovers import check_weights, note_rankers
@@ -68,7 +69,9 @@ def parse_table(table: Table, options: Options) -> Ballots:
     spare = sorted(set(range(len(table.names))).difference(columns, used))
     check_weights(ballots, table, spare, first, bool(picked))
     read = Read(table, columns, spare, ballots, bool(picked))
-    ballots.notes += [WARNING + text for doubt in layout.doubts for text in doubt(read)]
+    ballots.notes += [
+        WARNING + text for doubt in (*layout.doubts, unused_slots) for text in doubt(read)
+    ]
     add_covariates(ballots, table, spare, options, first)
     note_rankers(ballots, table, spare + ([roles["id"]] if "id" in roles else keys), first)
     return ballots
