@@ -18,11 +18,12 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path to write; if all goes well, it then takes the place of ``path``."""
     temporary = _temporary_for(path)
     try:
-        permissions = temporary.stat().st_mode  # some writers narrow them
+        # Some writers narrow these, and a private file must stay so.
+        permissions = (Path(path) if Path(path).exists() else temporary).stat().st_mode
         yield temporary
-        temporary.chmod(permissions)
         with temporary.open("rb+") as file:
             os.fsync(file.fileno())
+        temporary.chmod(permissions)
         temporary.replace(os.path.realpath(path))
     finally:
         temporary.unlink(missing_ok=True)

@@ -115,3 +115,26 @@ def test_a_panel_has_a_row_for_each_person(run):
     plm.fit_map(plm.Rankings.from_orderings(rows, rankers=people, unranked="absent"), 1).save("fit")
     assert run("show fit --assignments out.csv")[0] == 0
     assert [[*row.values()][:2] for row in read_rows("out.csv")] == [["ann", "0"], ["bo", "0"]]
+
+
+def test_a_forgotten_name_does_not_cost_a_survey(run):
+    survey = "1st,2nd,3rd\na,b,c\nb,c,a\nc,a,b\n"
+    for name in ("w1.csv", "w2.csv"):
+        Path(name).write_text(survey)
+    status, _, err = run("fit --components 1 --map --assignments w1.csv w2.csv")
+    assert (status, Path("w1.csv").read_text()) == (1, survey)
+    assert "looks like data" in err
+    for _ in range(2):  # but earlier assignments are replaced
+        assert run("fit --components 1 --map --assignments out.csv w2.csv")[0] == 0
+
+
+@POSIX
+def test_a_private_file_stays_private(run):
+    Path("fit.safetensors").touch(0o600)
+    assert run(f"{FIT} --save fit.safetensors")[0] == 0
+    assert Path("fit.safetensors").stat().st_mode & 0o777 == 0o600
+
+
+def test_repeated_covariates_add_up(run):
+    Path("s.csv").write_text("1st,2nd,x,y\na,b,1,5\nb,a,2,3\na,b,4,4\nb,a,3,9\n")
+    assert "covariates: 'x', 'y'" in run("describe s.csv --covariates x --covariates y")[2]

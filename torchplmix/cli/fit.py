@@ -2,6 +2,7 @@
 
 import argparse
 import os
+from pathlib import Path
 from typing import Any
 
 import torchplmix as plm
@@ -99,11 +100,28 @@ def _check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
         check_writable(path)
         if os.path.realpath(path) in taken:
             raise ValueError(f"{flag(name)} would overwrite {path!r}, which this command uses")
+        if _may_be_data(Path(path), inputs):
+            raise ValueError(
+                f"{flag(name)} would overwrite {path!r}, which looks like data. Give the output "
+                "another name, or delete that file"
+            )
         taken.add(os.path.realpath(path))
     if (args.assignments or "").lower().endswith((".xlsx", ".xls", ".ods", ".parquet", ".json")):
         raise ValueError("--assignments writes CSV: give it a name that ends in .csv")
+    if (args.report or "").lower().endswith((".pdf", ".docx", ".png", ".md")):
+        raise ValueError("--report writes HTML: give it a name that ends in .html")
     if args.report:
         require("matplotlib", "plot")
+
+
+def _may_be_data(path: Path, inputs: list[str]) -> bool:
+    """Whether a file is like the inputs, as the first of ``--assignments *.csv`` is."""
+    kinds = {Path(name).suffix for name in inputs} - {"", ".safetensors"}
+    if not path.is_file() or path.suffix not in kinds:
+        return False
+    with path.open("rb") as file:
+        head = file.read(10_000)
+    return bool(head) and b"component" not in head  # as earlier assignments say
 
 
 def _refuse_unused(args: argparse.Namespace) -> None:

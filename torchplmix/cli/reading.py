@@ -128,8 +128,16 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "sample_weight": {"metavar": "COLUMN", "help": "the column of survey weights"},
     "ranker": {"metavar": "COLUMN", "help": "the column that marks the rankings of one person"},
     "dataset": {"metavar": "COLUMN", "help": "the column that splits a table into datasets"},
-    "covariates": {**_LIST, "help": "the columns on which membership of a component depends"},
-    "categorical": {**_LIST, "help": "the covariates whose numbers stand for categories"},
+    "covariates": {
+        **_LIST,
+        "action": "extend",
+        "help": "the columns on which membership of a component depends",
+    },
+    "categorical": {
+        **_LIST,
+        "action": "extend",
+        "help": "the covariates whose numbers stand for categories",
+    },
     "header": {
         "action": argparse.BooleanOptionalAction,
         "help": "whether a table has a header, where its first row could be data",
