@@ -107,3 +107,9 @@ def test_ids_are_not_taken_for_positions_in_silence():
     ordered = ANSWERS.sort_values("age")
     with pytest.warns(plm.DataWarning, match="index is read as positions"):
         from_ranks(ordered[ITEMS]).select(ordered.index[ordered.age > 60])
+
+
+@pytest.mark.parametrize("blank", ["", " "])
+def test_a_blank_key_names_nobody(blank):
+    with pytest.raises(ValueError, match="row 1: the ranker is missing"):
+        from_ranks(ANSWERS[ITEMS], rankers=["p", blank, blank])

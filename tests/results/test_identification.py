@@ -202,6 +202,8 @@ def test_two_questionnaires_that_share_one_item():
     assert "share only one item: 'c'" in said(rows(hinged, **options), 2)
     assert said(rows(hinged, **options), 1) == ""
     assert said(rows(hinged, rankers=[*range(6)] * 2, **options), 2) == ""  # each took both
+    sites = forms(*(f"c{chr(200 + 2 * i)}{chr(201 + 2 * i)}" for i in range(25)))
+    assert "share only one item: 'c'" in said(rows(sites, **options), 2)
     assert said(rows(forms("abcd", "cdef"), **options), 2) == ""
 
 

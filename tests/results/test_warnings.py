@@ -1,6 +1,8 @@
 """Each warning about the results, and that following its advice mends the fault."""
 
+from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -235,9 +237,23 @@ def test_plain_rows_for_a_model_of_offered_sets():
     model.next_item([1])
 
 
-def test_one_start_and_one_chain(two_groups):
-    with pytest.warns(plm.ConvergenceWarning, match="One start and one chain.*G = 2; raise"):
-        plm.fit(two_groups, 2, **QUICK | {"n_starts": 1})
+@pytest.mark.parametrize("chains", [0, 1, 2])
+def test_one_start(two_groups, chains):
+    fit = partial(plm.fit, draws=2000, chains=chains) if chains else plm.fit_map
+    with pytest.warns(plm.ConvergenceWarning, match="One start cannot.*G = 2; raise"):
+        fit(two_groups, 2, n_starts=1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("anchors", "is_told"), [([2, 3], False), ([6, 1], True)])
+def test_two_questionnaires_with_anchors(anchors, is_told):
+    supports = [[2, 3, 8, 2, 0.5, 8, 2, 0.5], [*anchors, 0.5, 2, 8, 0.5, 2, 8]]
+    offered = [[0, 1, 2, 3, 4], [0, 1, 5, 6, 7]] * 500
+    data = plm.simulate([0.5, 0.5], supports, offered=offered)
+    with nullcontext() if is_told else pytest.warns(plm.ConvergenceWarning, match="only '0', '1'"):
+        model = plm.fit_map(data, 2).best()
+    if is_told:
+        assert model.map.supports[:, 2].argmax() == model.map.supports[:, 5].argmax()
 
 
 @pytest.mark.slow

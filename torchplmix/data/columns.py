@@ -38,7 +38,8 @@ def encode_rankers(rankers: Any, n_rows: int) -> np.ndarray:
         raise ValueError("rankers must be a list with a key for each row, or a Series, not a dict")
     try:
         keys = pd.Index(untensored(rankers), tupleize_cols=False)
-        missing = pd.factorize(keys)[0] < 0
+        codes, distinct = pd.factorize(keys)
+        missing = np.array([*(isinstance(x, str) and not x.strip() for x in distinct), True])[codes]
     except (TypeError, ValueError) as error:
         raise ValueError("rankers must be a list with a name or number for each row") from error
     values = _one_a_row("rankers", keys.to_numpy(copy=True), n_rows)

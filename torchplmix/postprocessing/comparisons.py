@@ -12,8 +12,6 @@ from scipy.sparse.csgraph import connected_components
 
 from torchplmix.data.choices import Choices
 
-_MOST_TRIED = 5  # of the items most often on offer
-
 
 class Parts(NamedTuple):
     """How the items hang together. Each field has shape (K,)."""
@@ -36,24 +34,6 @@ def parts(data: Choices, is_held: np.ndarray) -> Parts:
     strong = connected_components(_graph(tails, heads, n_nodes + 1), connection="strong")[1]
     wins, loses = (np.bincount(ends, minlength=n_items)[:n_items] > 0 for ends in (tails, heads))
     return Parts(weak[:n_items], -strong[:n_items], wins, loses)
-
-
-def hinges(data: Choices, share: float) -> list[int]:
-    """Return the items that alone join two sets of rankers, each more than this share of all."""
-    if data.all_offered:
-        return []
-    lists, places = np.nonzero(data.orderings >= 0)
-    units, items = data.unit_of_list[lists], data.orderings[lists, places]
-    n_units, uses = len(data.counts), np.bincount(items, data.counts[units], data.n_items)
-
-    def n_sets(kept: np.ndarray) -> int:
-        graph = _graph(units[kept], n_units + items[kept], n_units + data.n_items)
-        sizes = np.bincount(connected_components(graph, directed=False)[1][:n_units], data.counts)
-        return int((sizes > share * data.counts.sum()).sum())
-
-    likeliest = np.argsort(-uses, kind="stable")[:_MOST_TRIED]
-    whole = n_sets(items >= 0)
-    return [int(item) for item in likeliest if n_sets(items != item) > whole]
 
 
 def _edges(data: Choices) -> tuple[np.ndarray, np.ndarray, int]:

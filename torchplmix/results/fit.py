@@ -451,12 +451,12 @@ def convergence_warning(fit: Fit[Any]) -> str:
     if len(settings.sizes) > 1:
         chosen = dict(zip(models, fit.select(), strict=True))
         texts += warnings.about_choice(chosen, default_criterion(fit), settings.sizes, len(models))
+        best = {key: estimates_of(fit.model(g, dataset=key)) for key, g in chosen.items()}
         if settings.draws:
-            best = {key: estimates_of(fit.model(g, dataset=key)) for key, g in chosen.items()}
             texts += warnings.about_penalty(best)
     if settings.draws:
         texts += warnings.about_effects(best)
-    return " ".join(texts)
+    return " ".join(texts + warnings.about_anchors(best))
 
 
 def _key(fit: Fit[Any], dataset: Hashable) -> Hashable:

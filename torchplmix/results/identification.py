@@ -14,7 +14,7 @@ from torchplmix.data.rows import is_named, people
 from torchplmix.fitting.settings import Settings
 from torchplmix.io.tables.names import names_people
 from torchplmix.models.prior import Prior
-from torchplmix.postprocessing import comparisons
+from torchplmix.postprocessing import anchors, comparisons
 from torchplmix.postprocessing.freedom import degrees_of_freedom
 from torchplmix.results.arguments import idle_arguments, no_mode
 
@@ -171,8 +171,8 @@ def _obscured(choices: Choices, items: tuple[str, ...]) -> Iterator[tuple[str, s
     firsts = np.bincount(choices.orderings[:, 0].clip(0), counts * choices.is_stage[:, 0])
     if firsts.max() >= (1 - _FEW) * counts.sum() > 1 / _FEW and choices.stages.max() > 1:
         yield _DOMINANT, repr(items[firsts.argmax()])
-    if hinges := comparisons.hinges(choices, _FEW):
-        yield _HINGED, listing(repr(items[i]) for i in hinges)
+    if (found := anchors.find(choices)) and len(found.items) == 1:
+        yield _HINGED, repr(items[found.items[0]])
 
 
 def _disconnected(

@@ -10,6 +10,7 @@ import numpy as np
 from torchplmix._text import listing, plural
 from torchplmix.fitting.convergence import mean_over
 from torchplmix.fitting.settings import Settings
+from torchplmix.postprocessing import anchors
 from torchplmix.results.estimates import Estimates, pooled
 from torchplmix.results.identification import most_components
 from torchplmix.results.tables import logits_of
@@ -22,6 +23,7 @@ _MOST_RISK, _MOST_GAP, _MOST_INFLATION = 0.01, 0.05, 1.5
 # For each draw, and in all. Steps are jittered near their limit, so a few diverge on any posterior.
 _MOST_DIVERGENCES, _FEW_DIVERGENCES = 0.05, 5
 _MOST_BEYOND = 0.25  # of the draws
+_ENOUGH_EVIDENCE = 5  # in log-likelihood, beyond 1 for each anchor that chance would give
 _WIDEST_ODDS = 1e4  # the ratio of the ends of an interval
 _MOST_PENALTY = 2  # times the number of parameters
 _ADVISED_ESS = 400
@@ -66,11 +68,10 @@ def about_models(models: Mapping[Hashable, Sequence[Estimates]], settings: Setti
             f"The best optimum was found only once for {group.names}, so a better one may exist; "
             f"raise {_both('n_starts')}."
         )
-    is_alone = settings.draws and settings.n_starts == settings.chains == 1 and not settings.unknown
+    is_alone = settings.n_starts == 1 and not settings.unknown
     if is_alone and (group := find(lambda model: model.n_components > 1)):
         texts.append(
-            f"One start and one chain cannot show a better mode for {group.names}; raise "
-            f"{_both('n_starts')}."
+            f"One start cannot show a better mode for {group.names}; raise {_both('n_starts')}."
         )
     if settings.draws:
         texts += [*_too_short(find, settings), *_troubled(find, settings)]
@@ -113,6 +114,21 @@ def about_penalty(chosen: Mapping[Hashable, Estimates]) -> list[str]:
         "outweighs the data. DIC1 and BPIC1 then count too many parameters, and may choose badly; "
         "choose by WAIC (--criterion), or fit with a smaller shape (--shape)."
     ] * bool(keys)
+
+
+def about_anchors(chosen: Mapping[Hashable, Estimates]) -> list[str]:
+    """Say where the items that join sets of rankers do not tell the components apart."""
+    found = []
+    for key, model in chosen.items():
+        own = anchors.find(model.choices) if model.n_components > 1 else None
+        if own and 1 < len(own.items) > own.evidence(model.mode.parameters) - _ENOUGH_EVIDENCE:
+            names = listing(repr(model.data.items[item]) for item in own.items)
+            found.append(names + f" in dataset {key!r}" * (len(chosen) > 1))
+    return [
+        f"The rankers fall into sets that share only {listing(found, 3)}, on which two components "
+        "hardly differ. Those may be paired wrongly across the sets, whatever the intervals say; "
+        "fit each set alone, with data.select and drop_items."
+    ] * bool(found)
 
 
 def about_effects(chosen: Mapping[Hashable, Estimates]) -> list[str]:
