@@ -16,7 +16,7 @@ ORDINALS += ["tenth", "eleventh", "twelfth"]
 _NO_ANSWER = re.compile(
     r"no (answer|response|preference|choice|opinion|vote)|not (ranked|answered|selected|applicable)"
     r"|did not (vote|rank|answer)|(don ?t|do not) know|(please )?select( one)?|unranked|missing|n a"
-    r"|refused|prefer not to (say|answer)"
+    r"|bye|refused|prefer not to (say|answer)"
 )
 
 _INVISIBLE = {"Cc", "Cs", "Zl", "Zp"}

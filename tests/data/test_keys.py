@@ -113,3 +113,12 @@ def test_ids_are_not_taken_for_positions_in_silence():
 def test_a_blank_key_names_nobody(blank):
     with pytest.raises(ValueError, match="row 1: the ranker is missing"):
         from_ranks(ANSWERS[ITEMS], rankers=["p", blank, blank])
+
+
+def test_a_sorted_mask_from_the_datas_own_covariates():
+    ordered = ANSWERS.sort_values("age")
+    data = from_ranks(ordered[ITEMS], covariates=ordered[["age"]])
+    mask = data.covariates.sort_values("age", ascending=False).age > 60
+    with pytest.warns(plm.DataWarning, match=r"sort_index\(\).to_numpy\(\)"):
+        data.select(mask)
+    assert data.select(mask.sort_index().to_numpy()).covariates.age.tolist() == [70]

@@ -414,3 +414,34 @@ def test_the_items_shown_beside_a_best_and_a_worst(read, spelt, shown, options):
 def test_what_the_header_says_against_the_reading(read, text, message):
     with pytest.warns(plm.DataWarning, match=message):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "header", ["item1,item2,outcome", "home,away,home_win", "white,black,result"]
+)
+@pytest.mark.parametrize("loss", ["-1", "-1.0", "-2", "\u22121"])
+def test_an_outcome_does_not_lose_its_sign(read, header, loss):
+    text = f"{header}\na,b,1\na,c,{loss}\nb,c,{loss}\n"
+    with pytest.raises(ValueError, match="does not say who won"):
+        read(text)
+    with pytest.raises(ValueError, match=r"row 3.*does not say who won"):
+        read(text, layout="pairs", columns=header.split(","))
+
+
+def test_na_is_no_person_and_no_silent_category(read):
+    with pytest.raises(ValueError, match=r"row 3.*name is missing"):
+        read("worker,winner,loser\nw,a,b\nNA,b,c\nNA,c,a\n", ranker="worker")
+    text, options = "ranking,sex\na>b,f\nb>a,NA\nb>a,m\n", {"repair": {"covariate": "drop"}}
+    with pytest.warns(plm.DataWarning, match="'NA' is read as a category of 'sex'"):
+        read(text, covariates=["sex"], **options)
+    assert len(read(text.replace("NA", ""), covariates=["sex"], **options)) == 2
+
+
+def test_a_time_of_0_and_a_bye(read, spelt):
+    text = "race,runner,time\n1,a,61.2\n1,b,0\n1,c,58\n2,a,60\n2,b,59\n"
+    with pytest.warns(plm.DataWarning, match="0 is read as the best"):
+        read(text, scores="lower", layout="long")
+    mended = read(text, scores="lower", layout="long", unranked_codes=["0"])
+    assert spelt(mended)[0] == "c>a|b"
+    with pytest.warns(plm.DataWarning, match="'BYE' read as an item"):
+        read("winner,loser\na,b\nc,BYE\n")

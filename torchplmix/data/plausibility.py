@@ -22,7 +22,7 @@ _NOUN, _NTH = "(choice|preference|pref|pick|place)", rf"(\d+(st|nd|rd|th)|{'|'.j
 _A_POSITION = re.compile(rf"{_NTH}([ _]{_NOUN})?|{_NOUN}[ _]?\d+")
 _A_RANK = re.compile(r"(rank|pos|position)[ _.]?\d+")
 _A_RANKER = re.compile(r"(judge|rater|respondent|voter|ranker|participant|assessor|taster)\W?_?\d+")
-_JOINS = re.compile(r"\s*[>,;|]\s*")
+_JOINS = re.compile(r"\s*[>=,;|]\s*")
 _A_SCORE = re.compile(r"(?<![a-z])(scores?|points?|pts|ratings?|borda|liking)(?![a-z])")
 _MARKERS = {"", "0", "-", "na", "n/a", "nan", "none", "null", "overvote", "undervote", "skipped"}
 _MARKERS |= {"-9", "-99", "-999"}

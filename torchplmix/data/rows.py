@@ -234,6 +234,15 @@ def by_row(data: Rows, name: str, column: Any) -> Any:
         return column
     index = pd.Index(labels, tupleize_cols=False)
     if not column.index.equals(numbers):
+        are_numbers = alignment.is_shuffled(column.index) and len(column) == len(data)
+        if are_numbers and data.ids is None and not any(map(index.equals, (numbers, column.index))):
+            warn(
+                f"The index of {name} is matched to that of the frame that gave the rows. If it "
+                "comes from the data's own covariates or to_frame(), which are numbered afresh, "
+                f"pass its .sort_index(){alignment.unlabelled(name, column)}; if not, its "
+                ".loc[frame.index].",
+                DataWarning,
+            )
         return alignment.by_index(name, column, index)
     if index.isin(numbers).all() and not index.equals(numbers):
         raise ValueError(

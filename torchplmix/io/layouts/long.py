@@ -38,7 +38,7 @@ _WORDS = {
     "rank": "rank ranking position pos place placing finish finished preference pref result",
     "score": "score scores points pts rating stars grade votes relevance utility borda liking",
     "choice": "chosen choice selected picked clicked",
-    "question": "question q task block page screen round heat trial set query qid contest",
+    "question": "question q task block page screen round heat trial set query qid contest season",
     "cost": "time times seconds secs minutes duration strokes error errors loss cost",
 }
 _BEFOREHAND = {"start", "starting", "grid", "seed", "previous", "display", "shown"}

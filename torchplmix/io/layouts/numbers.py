@@ -57,6 +57,12 @@ def read_numbers(table: Table, columns: list[int], ballot: np.ndarray, options: 
 
     if options.scores:
         warnings = _codes_among_ratings(values) or _labelled_codes(labels, values)
+        times = values[(values > 0) & (options.scores == "lower")]
+        if 0 in values and times.size > 2 and times.min() > np.ptp(times):
+            warnings.append(
+                "0 is read as the best score, though far below the others. If it marks an item "
+                f"that did not finish, pass {option('unranked_codes', ['0'])}"
+            )
         better = values if options.scores == "lower" else -values
         ranks = np.where(np.isnan(values), EMPTY, np.unique(better, return_inverse=True)[1] + 1)
     else:

@@ -116,7 +116,10 @@ def _flags(yes: int, no: int) -> dict[str, int]:
 
 
 def _outcome(text: str, meanings: dict[str, int]) -> int:
-    for word in (fold(text).removesuffix(".0"), " ".join(words_of(text)) or text):
+    plain = fold(text).replace("\u2212", "-")
+    if re.match(r"-\s*\d", plain):
+        return UNKNOWN  # its words alone would lose the sign
+    for word in (plain.removesuffix(".0"), " ".join(words_of(text)) or text):
         if word in meanings:
             return meanings[word]
     if not text or is_missing(text):

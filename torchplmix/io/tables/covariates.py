@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from torchplmix._warnings import WARNING
 from torchplmix.io.ballots import Ballots, tell_apart
 from torchplmix.io.cells import is_missing, number, unprotect
 from torchplmix.io.options import Options, option
@@ -50,6 +51,15 @@ def add_covariates(
     names = [spelt.get(c) or _plain(table.names[c]) for c in columns]
     categorical = {_column(table, name, "categorical") for name in options.categorical or ()}
     values = [_values(table, c, first, c in categorical) for c in columns]
+    for column, own in zip(columns, values, strict=True):
+        is_written = table.names[column].startswith(CATEGORY)
+        if column in named and table.values is None and not is_written:
+            ballots.notes += [
+                f"{WARNING}{x!r} is read as a category of {table.show([column])}. If it means "
+                "missing, empty those cells"
+                for x in own.unique()
+                if isinstance(x, str) and is_missing(x) and x.casefold() != "none"
+            ]
     distinct = tell_apart(names, (c + 1 for c in columns), ballots.notes)
     ballots.covariates = pd.DataFrame(dict(zip(distinct, values, strict=True)))
     ballots.covariates.attrs[UNASKED] = not named

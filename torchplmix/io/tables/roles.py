@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from torchplmix.io.ballots import Ballots
-from torchplmix.io.cells import fold, integer, number, unprotect
+from torchplmix.io.cells import fold, integer, is_missing, number, unprotect
 from torchplmix.io.limits import parse_count
 from torchplmix.io.options import Options, option
 from torchplmix.io.tables.names import ranked_item, role_of
@@ -64,6 +64,9 @@ def add_roles(ballots: Ballots, table: Table, roles: Roles, first: slice | np.nd
         empty = table.body.codes[:, [roles[role]]] == 0
         table.refuse([roles[role]], empty, lambda _: "the name is missing")
     if "ranker" in roles:
+        absent = filter(is_missing, table.body.take_columns([roles["ranker"]]).texts)
+        cause = "the name is missing; give each such person a name of their own"
+        table.refuse_texts([roles["ranker"]], dict.fromkeys(absent, cause))
         ballots.rankers = one_a_ballot("ranker", keys_in)
     if "dataset" in roles:
         codes, texts = table.body.take_columns([roles["dataset"]])
