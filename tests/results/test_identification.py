@@ -212,7 +212,8 @@ def test_two_first_choices_leave_a_ridge_and_three_do_not():
         supports = [[8, 4, 2, 1, 1], [1, 1, 2, 4, 8]]
         return plm.simulate([0.7, 0.3], supports, 1500, lengths=1, n_rankings=n)
 
-    assert "Two first choices from each person show" in said(waves(2), 2)
+    assert "Two unordered choices from each person show" in said(waves(2), 2)
+    assert "Two unordered" in said(plm.simulate([1], [[5, 4, 3, 2, 1, 1]], ties=[2]), 2)
     assert said(waves(2), 1) == said(waves(3), 2) == ""
     weights = [
         plm.fit_map(waves(3), 2, seed=seed).best().map.weights[0].item() for seed in range(3)

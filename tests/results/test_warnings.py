@@ -12,6 +12,7 @@ import torch
 import torchplmix as plm
 from torchplmix.backends.blocks import Parameters
 from torchplmix.output.assignments import write_assignments
+from torchplmix.postprocessing.curvature import weight_error
 from torchplmix.results.fit import rivals, settings_of
 from torchplmix.results.model import estimates_of
 
@@ -320,3 +321,19 @@ def test_a_rare_category_in_one_component_has_no_bounded_effect():
         plm.fit(data, 2, covariates="kind", ess=200)
     merged = plm.Rankings.from_ranks(data.to_ranks(), covariates=people.replace("c", "b"))
     assert plm.fit(merged, 2, covariates="kind", ess=200).warnings == ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_three_favourites_of_five_leave_the_map_on_a_ridge(seed):
+    mixture = [0.7, 0.3], [[8, 4, 2, 1, 1], [1, 1, 2, 4, 8]], 3000
+    with pytest.warns(plm.ConvergenceWarning, match="lies on a ridge"):
+        plm.fit_map(plm.simulate(*mixture, ties=[3]), 2, seed=seed)
+    assert plm.fit_map(plm.simulate(*mixture, lengths=2), 2, seed=seed).warnings == ()
+
+
+def test_the_error_of_a_weight_is_its_spread_over_datasets():
+    datasets = plm.simulate([[0.7, 0.3]] * 200, [[[8, 4, 2, 1], [1, 2, 4, 8]]] * 200, 1000)
+    models = list(map(estimates_of, plm.fit_map(datasets, 2, n_starts=4)))
+    errors = [weight_error(own.scorer(), own.mode.parameters) for own in models]
+    spread = np.std([own.mode.parameters.weights[0] for own in models])
+    assert np.mean(errors) == pytest.approx(spread, rel=0.15)  # three standard errors

@@ -21,7 +21,7 @@ from torchplmix.fitting import extension
 from torchplmix.fitting.records import Result
 from torchplmix.fitting.settings import Settings
 from torchplmix.postprocessing.criteria import PAPER
-from torchplmix.results import criteria, new_data, recovery, saved, tables, warnings
+from torchplmix.results import chosen, criteria, new_data, recovery, saved, tables, warnings
 from torchplmix.results.estimates import Estimates, MapEstimate, Posterior, storage_device
 from torchplmix.results.identification import data_warning, stacking_warning
 from torchplmix.results.model import Model, estimates_of
@@ -109,8 +109,8 @@ class Fit(Generic[M]):
         if self._settings.unknown:
             if criterion is not None:
                 raise ValueError("G was unknown, so its posterior mode chooses: pass no criterion")
-            chosen = [model.n_components for model in self]
-            return pd.Series(chosen, _keys(self.datasets), name="n_components")
+            modes = [model.n_components for model in self]
+            return pd.Series(modes, _keys(self.datasets), name="n_components")
         default, sizes = default_criterion(self), self._settings.sizes
         criterion = default if criterion is None else criterion
         one_of("criterion", criterion, (*PAPER, "WAIC", "LOO"))
@@ -126,7 +126,7 @@ class Fit(Generic[M]):
         )
         # Fitting has already said where the default's choice is at an end.
         other = {key: g for key, g, h in zip(self.datasets, own, usual, strict=True) if g != h}
-        if texts := warnings.about_choice(other, criterion, sizes, len(self.datasets)):
+        if texts := chosen.about_choice(other, criterion, sizes, len(self.datasets)):
             warn(" ".join(texts), ConvergenceWarning)
         return pd.Series(own, _keys(self.datasets), name="n_components")
 
@@ -449,14 +449,14 @@ def convergence_warning(fit: Fit[Any]) -> str:
     texts = warnings.about_models(models, settings)
     best = {key: own[0] for key, own in models.items()}
     if len(settings.sizes) > 1:
-        chosen = dict(zip(models, fit.select(), strict=True))
-        texts += warnings.about_choice(chosen, default_criterion(fit), settings.sizes, len(models))
-        best = {key: estimates_of(fit.model(g, dataset=key)) for key, g in chosen.items()}
+        sizes = dict(zip(models, fit.select(), strict=True))
+        texts += chosen.about_choice(sizes, default_criterion(fit), settings.sizes, len(models))
+        best = {key: estimates_of(fit.model(g, dataset=key)) for key, g in sizes.items()}
         if settings.draws:
-            texts += warnings.about_penalty(best)
+            texts += chosen.about_penalty(best)
     if settings.draws:
-        texts += warnings.about_effects(best)
-    return " ".join(texts + warnings.about_anchors(best))
+        texts += chosen.about_effects(best)
+    return " ".join(texts + chosen.about_anchors(best) + chosen.about_ridges(best))
 
 
 def _key(fit: Fit[Any], dataset: Hashable) -> Hashable:

@@ -28,8 +28,9 @@ _ONE_CHOICE = (
 )
 _TOP_1, _PAIRS = "Top-1 data{}" + _ONE_CHOICE, "Single pairs{}" + _ONE_CHOICE
 _TWO_FIRSTS = (
-    "Two first choices from each person{} show that there are components, but not their weights or "
-    "supports: many mixtures fit equally well. Fit G = 1; more needs three choices or a ranking."
+    "Two unordered choices from each person{} show that there are components, but not their "
+    "weights or supports: many mixtures fit about equally well. Fit G = 1; more needs three "
+    "choices or a ranking."
 )
 _UNEVEN = (
     "The sample weights are so uneven that they leave an effective size of{}, which may hide "
@@ -141,12 +142,13 @@ def _unidentified(
     n_rankers, n_choices = choices.counts.sum(), np.bincount(choices.unit_of_list, choices.stages)
     telling = choices.counts[n_choices > 1].sum()  # only these show how choices go together
     enough = min(_FEW * n_rankers, 2 * n_items)
+    is_unordered = longest == 1 or (longest == 2 and choices.tied[choices.stages == 2, 0].all())
     n_long = choices.counts[n_choices > 2].sum()
     if size > 1 and telling < enough:
         is_pair = (choices.orderings >= 0).sum(1) == 2
         text = _PAIRS if not choices.all_offered and is_pair.mean() > 0.5 else _TOP_1
         yield text, f"(all but {plural(math.ceil(telling), 'ranker')})" * bool(telling)
-    elif size > 1 and choices.all_offered and longest == 1 and n_long < enough:
+    elif size > 1 and choices.all_offered and is_unordered and n_long < enough:
         yield _TWO_FIRSTS, ""
     elif size > max(n_rankers, 1) and not settings.unknown:
         yield _TOO_FEW, str(max(int(n_rankers), 1))
