@@ -53,3 +53,33 @@ def test_an_answer_that_is_the_number_of_a_column(spelt, name):
     with pytest.warns(plm.DataWarning, match="shown, pass layout='best-worst'"):
         plm.read(frame)
     assert spelt(plm.read(frame, layout="best-worst", columns=list(frame))) == ["x"] * 3
+
+
+WIDE = "a,b,c,d\n1,2,,DNS\n,1,,2\n"
+LONG = "id,item,rank\n" + "".join(
+    f"{row},{item},{rank}\n"
+    for row, line in enumerate(WIDE.split()[1:])
+    for item, rank in zip("abcd", line.split(","), strict=True)
+)
+
+
+@pytest.mark.parametrize(("text", "layout"), [(WIDE, "ranks"), (LONG, "long")])
+def test_an_item_that_was_not_shown_beside_those_that_were_not_ranked(read, spelt, text, layout):
+    with pytest.warns(plm.DataWarning, match="like 'DNS'. Pass unranked='last' if they lost"):
+        read(text, layout=layout)
+    for options in ({"unranked": "last"}, {"unranked_codes": [""]}):
+        assert spelt(read(text, layout=layout, **options)) == ["a>b|c", "b>d|a,c"]
+    assert spelt(read(text, layout=layout, unranked="absent")) == ["a>b|", "b>d|"]
+
+
+def test_not_applicable_is_not_last_in_silence(read, spelt):
+    text = "a,b,c\n1,2,N/A\n3,2,1\n"
+    with pytest.warns(plm.DataWarning, match="N/A is read as losing.*unranked='absent'"):
+        read(text, layout="ranks")
+    assert spelt(read(text, layout="ranks", unranked="absent")) == ["a>b|", "c>b>a|"]
+
+
+def test_subjects_of_any_name_show_by_their_runs():
+    frame = pd.DataFrame(SHOWN * 8, columns=["1st", "2nd", "3rd"])
+    data = plm.read(frame.assign(trial=[1, 2, 3] * 8, ppt=frame.index // 3))
+    assert "pass ranker='ppt'" in "".join(data.notes)

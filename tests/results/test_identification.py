@@ -109,7 +109,8 @@ def test_ties_leave_fewer_outcomes(patterns, most):
 
     orders = list(itertools.permutations("abcd"))
     data = Rankings.from_orderings([tied(order, sizes) for order in orders for sizes in patterns])
-    assert f"no more components than {most}." in said(data, most + 1, backend="torch")
+    limit = "Fit G = 1;" if patterns == [[2]] else f"no more components than {most}."
+    assert limit in said(data, most + 1, backend="torch")
     assert said(data, most, backend="torch") == ""
 
 

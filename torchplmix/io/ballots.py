@@ -49,6 +49,7 @@ class Ballots:
     notes: list[str]  # those that start with WARNING are also given as warnings
     named: bool = True
     unranked: Unranked | None = None  # if the file or its layout says
+    away: Marks | None = None  # the items that are said to have taken no part
     has_ties: bool = False  # whether ties belong to this kind of data, and so are no fault
     maybe_scores: bool = False  # whether the ranks are numbers that nobody has vouched for
     of_row: np.ndarray | None = None  # (rows,) each row's ballot, numbered as they appear

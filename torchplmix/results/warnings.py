@@ -143,7 +143,7 @@ def _troubled(find: _Finder, settings: Settings) -> Iterator[str]:
         yield (
             f"The possible answers identify no more than {plural(most, 'component')}, but much of "
             f"the posterior lies beyond that for {group.names}, where the prior alone decides. "
-            f"Fit n_components (--components) from 1 to {most}, and choose by a criterion."
+            f"Fit n_components (--components) of at most {most}, and choose by a criterion."
         )
     if group := find(_is_cramped):
         remedy = f"raise {_both('most')}"

@@ -11,6 +11,7 @@ from torchplmix.data.rankings import Rankings
 from torchplmix.io.ballots import LOST, OVERVOTE, Ballots
 from torchplmix.io.cells import fold
 from torchplmix.io.choices.repairs import Repaired, padded, repair_ballots
+from torchplmix.io.limits import check_cells
 from torchplmix.io.options import Options, option, scores_advice
 
 __all__ = ["assemble"]
@@ -73,7 +74,13 @@ def _on_offer(ballots: Ballots, repaired: Repaired, options: Options) -> tuple[A
     """Return the constructor's ``unranked`` and ``offered``."""
     marks, size = ballots.marks, len(ballots.items)
     if (options.unranked or ballots.unranked) != "absent":
-        return "last", None
+        if ballots.away is None or not ballots.away.item.size:
+            return "last", None
+        check_cells(len(ballots.counts), size)
+        offered = np.ones((len(ballots.counts), size), bool)
+        offered[ballots.away.ballot, ballots.away.item] = False
+        offered[marks.ballot, marks.item] = True
+        return "last", offered
     if (marks.rank != LOST).all():
         is_full = (repaired.orderings[repaired.kept] >= 0).sum(1).min(initial=size) == size
         return ("last" if is_full and options.scores and not options.unranked else "absent"), None
@@ -91,7 +98,8 @@ def _remarks(ballots: Ballots, repaired: Repaired, options: Options) -> list[str
     elif ballots.maybe_scores:
         notes.append("1 is the best rank")
     if options.unranked_codes:
-        notes.append(f"items marked {listing(options.unranked_codes)} lost to all the ranked")
+        codes = listing(code or "by an empty cell" for code in options.unranked_codes)
+        notes.append(f"items marked {codes} lost to all the ranked")
     if repaired.tied is not None and (n_tied := int(repaired.tied[kept].any(1).sum())):
         notes.append(f"ties kept, as an unknown order, on {plural(n_tied, 'ballot')}")
         if ballots.maybe_scores and not ballots.has_ties and n_tied > max(_MOST * kept.sum(), 5):
@@ -120,6 +128,8 @@ def _remarks(ballots: Ballots, repaired: Repaired, options: Options) -> list[str
                 f"{WARNING}{note}, as in a race. Pass {option('unranked', 'last')} if they lost "
                 f"too, as on a ballot, or {option('unranked', 'absent')} if not"
             )
+        elif options.scores:
+            note += f"; if they lost, as in a top three, pass {option('unranked', 'last')}"
         notes.append(note)
     if options.covariates and ballots.covariates is not None:
         missing = ballots.covariates[kept].isna()
@@ -135,5 +145,6 @@ def _remarks(ballots: Ballots, repaired: Repaired, options: Options) -> list[str
 def _may_have_lost(ballots: Ballots, options: Options) -> bool:
     """Whether only a code, and not one of racing, made the unmentioned items absent."""
     codes = set(map(fold, options.unranked_codes or ()))
-    is_whole = len(ballots.marks.item) >= len(ballots.counts) * len(ballots.items)
+    n_away = 0 if ballots.away is None else len(ballots.away.item)
+    is_whole = len(ballots.marks.item) + n_away >= len(ballots.counts) * len(ballots.items)
     return not (options.scores or codes <= _RACE_CODES or is_whole)

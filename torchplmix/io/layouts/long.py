@@ -123,7 +123,8 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
         _check_restarts(table, keys, within, item_column, value_column)
     for key in keys:
         _check_spelling(table, key, item_column)
-    marks, notes, facts = read_numbers(table, [value_column], ballot, options)
+    marks, notes, facts, away = read_numbers(table, [value_column], ballot, options)
+    facts["away"] = away._replace(item=items[away.item, 0]).take(items[away.item, 0] != EMPTY)
 
     is_marked = np.zeros((len(ballot), 1), bool)
     is_marked[marks.item] = True

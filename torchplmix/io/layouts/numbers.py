@@ -38,6 +38,7 @@ class Numbers(NamedTuple):
     marks: Marks
     notes: list[str]
     facts: dict[str, Any]  # further fields of `Ballots`
+    away: Marks  # the cells that say that an item took no part
 
 
 def read_numbers(table: Table, columns: list[int], ballot: np.ndarray, options: Options) -> Numbers:
@@ -91,9 +92,32 @@ def read_numbers(table: Table, columns: list[int], ballot: np.ndarray, options: 
         "maybe_scores": options.scores is None and options.base is None,
         "hints": hints,
     }
+    if options.unranked is options.unranked_codes is None and not options.scores:
+        warnings += _unranked_or_absent(texts, (codes == 0).any(), away, bool(is_offered))
+    off = np.flatnonzero(away[codes])
     return Numbers(
-        dense(marks) if options.scores else marks, [WARNING + x for x in warnings], facts
+        dense(marks) if options.scores else marks,
+        [WARNING + x for x in warnings],
+        facts,
+        Marks(ballot[off // len(columns)], np.zeros_like(off), off),
     )
+
+
+def _unranked_or_absent(
+    texts: list[str], has_blanks: bool, away: np.ndarray, is_offered: bool
+) -> list[str]:
+    """Question empty cells beside DNS, and an N/A, which may each have lost or been absent."""
+    last, absent = option("unranked", "last"), option("unranked", "absent")
+    if away.any() and has_blanks:
+        return [
+            f"empty cells are read as taking no part, like {texts[away.argmax()]!r}. Pass {last} "
+            f"if they lost to the ranked, as on a ballot, or {absent} if not"
+        ]
+    if not is_offered and "n/a" in map(fold, texts):
+        remedy = f"write DNS for it, and pass {last}" if has_blanks else f"pass {absent}"
+        doubt = "N/A is read as losing to the ranked items"
+        return [f"{doubt}. If it was not on offer, {remedy}; if it lost, just {last}"]
+    return []
 
 
 def likely_codes(values: np.ndarray, ballot: np.ndarray) -> list[str]:

@@ -121,7 +121,9 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
             f"{table.show(empty, 3)} is empty, and read as an item that nobody ranked; if it is "
             f"none, list the items in {option('columns')}"
         )
-    marks, warnings, facts = read_numbers(table, columns, np.arange(len(table.places)), options)
+    rows = np.arange(len(table.places))
+    marks, warnings, facts, away = read_numbers(table, columns, rows, options)
+    facts["away"] = away._replace(item=away.item % len(items))
     notes += warnings
     if options.scores is None and are_scores([table.names[c] for c in columns]):
         notes.append(f"{WARNING}columns named as scores were read as ranks. {scores_advice()}")

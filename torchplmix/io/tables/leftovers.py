@@ -37,7 +37,7 @@ def note_rankers(
     for column in likeliest if ballots.rankers is None else []:
         name, codes = table.names[column], table.body.codes[first, column]
         if (
-            (names_people(name) or may_name_people(name))
+            (names_people(name) or may_name_people(name) or _are_sessions(name, codes))
             and codes.all()
             and 1 < len(np.unique(codes)) < len(codes)
             and is_constant(ballots, table, column, first)
@@ -130,3 +130,10 @@ def _is_tally(
         orders.add(tuple(own))
     is_sorted = len(values) > 4 and (steps <= 0).all()
     return chance < _CHANCE or bool(is_sorted)
+
+
+def _are_sessions(name: str, codes: np.ndarray) -> bool:
+    """Whether a column's values (ballots,) each fill one run, mostly as long, as subjects do."""
+    lengths = np.diff(np.flatnonzero(np.diff(codes, prepend=-1, append=-1)))
+    is_even = len(lengths) > 4 and (lengths == np.median(lengths)).mean() >= 0.8
+    return is_even and len(lengths) == len(np.unique(codes)) and not is_about_rankers(name)
