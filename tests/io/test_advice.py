@@ -178,7 +178,7 @@ def test_short_lists_get_a_note_that_the_rest_may_not_have_been_on_offer(read):
     text = "# NUMBER ALTERNATIVES: 5\n1: 1,2\n1: 3,4\n1: 5,2\n"
     assert "not on offer, pass unranked='absent'" in read(text, "x.soi").notes[-1]
     assert read(text, "x.soi", unranked="last").notes == ("PrefLib",)
-    assert read(text + "1: 1,2,3,4\n", "x.soi").notes == ("PrefLib",)
+    assert read(text + "1: 1,2,3,4,5\n", "x.soi").notes == ("PrefLib",)
 
 
 def test_closing_over_a_tie_says_what_it_did(read):

@@ -223,3 +223,20 @@ def test_a_position_on_the_screen_is_not_taken_for_the_rank_in_silence(rng):
 def test_a_closing_row_of_means(read):
     with pytest.raises(ValueError, match="row 4 seems to hold means"):
         read("id,a,b\np,1,4\nq,2,5\nMean,1.5,4.5\n", scores=True)
+
+
+@pytest.mark.parametrize("n_from_zero", [20, 100, 170])
+def test_waves_that_count_from_0_and_from_1(rng, n_from_zero):
+    right = pd.DataFrame(orders(rng, 200).argsort() + 1, columns=ITEMS)
+    is_web = right.index < n_from_zero
+    ranks = right.sub(1 * is_web, axis=0)
+    with pytest.warns(plm.DataWarning, match=f"{n_from_zero} of 200 ballots have just one"):
+        plm.read(ranks.assign(wave=is_web), layout="ranks", dataset="wave")
+    with pytest.warns(plm.DataWarning, match="those may count from 0"):
+        plm.Rankings.from_ranks(ranks)
+    assert plm.read(right, layout="ranks") == plm.Rankings.from_ranks(right)
+
+
+def test_rankers_who_each_lack_one_item_may_not_have_seen_it(rng):
+    data = plm.read(answers(rng, 50).iloc[:, :3])
+    assert "if they were not on offer, pass unranked='absent'" in data.notes[-1]

@@ -109,7 +109,7 @@ def test_tallies_and_weights_by_other_names(read, name):
 
 def test_a_repair_does_not_hide_ranks_that_count_from_0(read):
     text = "a,b,c\n" + "0,1,2\n" * 6 + "1,0,2\n0,1,3\n" + "1,2,3\n" * 2
-    with pytest.raises(ValueError, match="most ballots have one.*base=0"):
+    with pytest.raises(ValueError, match="8 of 10 ballots have just one.*base=0"):
         read(text, layout="ranks")
     with pytest.warns(plm.DataWarning, match="base=0"):
         read(text, layout="ranks", repair="close")

@@ -177,6 +177,12 @@ def share_of_rankings(values: np.ndarray) -> float:
     return float(fits.all(1).mean()) if len(ranks) else 0.0
 
 
+def may_mix_bases(zeros: np.ndarray) -> bool:
+    """Whether some rankings may count from 0 and others from 1, by the zeros (rows,) in each."""
+    n_single = (zeros == 1).sum()
+    return bool(zeros.max(initial=0) == 1 and max(5, len(zeros) / 20) <= n_single < len(zeros))
+
+
 def are_scores(headers: Sequence[Any]) -> bool:
     """Whether every column's name says that it holds a score."""
     return all(_A_SCORE.search(str(name).casefold()) for name in headers)

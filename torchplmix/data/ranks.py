@@ -10,7 +10,7 @@ from torchplmix._arguments import one_of
 from torchplmix._warnings import DataWarning, warn
 from torchplmix.data.encoding import Encoded, Names, as_table, item_names, refuse
 from torchplmix.data.lists import group_sizes, group_starts
-from torchplmix.data.plausibility import about_headers, about_renaming, about_ties
+from torchplmix.data.plausibility import about_headers, about_renaming, about_ties, may_mix_bases
 
 _FROM_ZERO = "pass base=0 if 0 is the best rank"
 _FOR_SCORES = (
@@ -53,6 +53,12 @@ def encode_ranks(ranks: Any, items: Iterable[Any] | None, base: int | None, ties
         warn(
             "The ranks look counted from 0, but 0 is read as unranked, which would turn every "
             f"winner into a loser: {_FROM_ZERO}, or base=1 if it does mean unranked.",
+            DataWarning,
+        )
+    elif base is None and may_mix_bases((numbers == 0).sum(1)):
+        warn(
+            "0 is read as unranked, but some rows have just one and the others none, so those may "
+            "count from 0. Add 1 to their ranks, or pass base=1 if 0 does mean unranked.",
             DataWarning,
         )
     return Encoded(orderings, tied, names, named)

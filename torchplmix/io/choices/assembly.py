@@ -115,7 +115,7 @@ def _remarks(ballots: Ballots, repaired: Repaired, options: Options) -> list[str
     lengths = (repaired.orderings >= 0).sum(1)
     if options.unranked is None and ballots.unranked is None:
         lacks_rows = ballots.of_row is not None and len(ballots.of_row) < len(counts) * size
-        complete = counts[kept & (lengths >= size - (size > 3))].sum()
+        complete = counts[kept & (lengths == size)].sum()
         if lacks_rows or complete < _FEW * counts[kept].sum():
             notes.append(
                 "the items that a ballot leaves out are read as losing to those it lists; if they "

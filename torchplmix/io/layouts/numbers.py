@@ -7,6 +7,7 @@ import numpy as np
 
 from torchplmix._text import listing, says_no_answer
 from torchplmix._warnings import WARNING
+from torchplmix.data.plausibility import may_mix_bases
 from torchplmix.io.ballots import EMPTY, LOST, Marks
 from torchplmix.io.cells import fold, number
 from torchplmix.io.options import Options, option, scores_advice
@@ -206,6 +207,13 @@ def _check_zeros(
     blanks = np.bincount(ballot, np.isnan(values).sum(1))[(filled > 0) | keeps_ties]
     may_tie = (values > 1).any() and (blanks.any() or (keeps_ties and (zeros == 1).any()))
     is_likely = bool((zeros > 0).mean() >= 0.9)
+    if may_mix_bases(zeros) and (values == filled.max()).any() and filled.max() > 1:
+        return [
+            f"0 was read as unranked, but {(zeros == 1).sum():,} of {len(zeros):,} ballots have "
+            "just one and the others none, so those may count from 0. Add 1 to their ranks, or "
+            f"read them apart with {option('base', 0)}; or pass {option('base', 1)} if 0 means "
+            "unranked"
+        ], True
     if (zeros == 1).mean() > 0.5 or (is_likely and may_tie):
         which = "nearly every ballot has" if is_likely else "most ballots have"
         return [f"0 was read as unranked, but {which} one, {remedy}"], is_likely
