@@ -122,3 +122,26 @@ def test_a_sorted_mask_from_the_datas_own_covariates():
     with pytest.warns(plm.DataWarning, match=r"sort_index\(\).to_numpy\(\)"):
         data.select(mask)
     assert data.select(mask.sort_index().to_numpy()).covariates.age.tolist() == [70]
+
+
+@pytest.mark.parametrize("written", [tuple, ">".join])
+def test_value_counts_of_a_series_of_orderings(written):
+    rows = pd.Series([written("abc")] * 2 + [written("cba")] * 8)
+    distinct = rows.drop_duplicates().map(lambda row: [x for x in row if x != ">"])
+    for own in (distinct, distinct.reset_index(drop=True)):
+        data = plm.Rankings.from_orderings(own, counts=rows.value_counts())
+        assert data.counts.tolist() == [2, 8]
+
+
+@pytest.mark.parametrize("plain", [lambda x: x.rename(columns=str.title), pd.DataFrame.to_numpy])
+def test_value_counts_whose_levels_are_in_another_order(plain):
+    ranks, order = pd.DataFrame([[1, 2, 3]] * 2 + [[3, 2, 1]] * 8, columns=ITEMS), [*"cba"]
+    rows, counts = plain(ranks.drop_duplicates()[order]), ranks.value_counts()
+    assert from_ranks(rows, items=order, counts=counts).counts.tolist() == [2, 8]
+
+
+def test_a_tally_of_other_rows_is_not_advised_by_position():
+    counts = pd.DataFrame([[1, 2, 3], [3, 1, 2]]).value_counts()
+    with pytest.warns(plm.DataWarning, match="Make the rows from that index"):
+        from_ranks(ANSWERS[ITEMS].to_numpy()[:2], counts=counts)
+    assert len(from_ranks(counts.index.to_frame(), counts=counts)) == 2

@@ -33,9 +33,9 @@ def duels(rng, *names):
     return pd.DataFrame(ITEMS[pairs], columns=names), won, right
 
 
-@pytest.mark.parametrize("by", [[], ["land"]])
+@pytest.mark.parametrize("by", [[], ["land"], ["ward"]])
 def test_a_tally_of_any_name(rng, by):
-    frame = answers(rng, 500).assign(land=rng.choice(["N", "S"], 500))
+    frame = answers(rng, 500).assign(land=rng.choice(["N", "S"], 500), ward=rng.choice(3, 500))
     tally = frame.groupby(POSITIONS + by).size().reset_index(name="Zahl")
     with pytest.warns(plm.DataWarning, match="'Zahl' may count rankers.*count='Zahl'"):
         plm.read(tally)

@@ -13,6 +13,10 @@ from torchplmix.data.encoding import untensored
 
 RENUMBERED = "renumbered"  # in a frame's attrs: its rows had other labels once
 
+_UNMATCHED = (
+    "the index of {} holds rankings, but not each of the rows once. Make the rows from that index "
+    "itself, and count with value_counts(dropna=False)"
+)
 _PEOPLE = {"id", "respondent", "participant", "subject", "person", "user", "judge", "voter"}
 _PEOPLE |= {"ranker", "pid", "uid", "name", "email"}
 
@@ -146,14 +150,11 @@ def _question_repeats(index: pd.Index) -> None:
 
 def _to_frame(name: str, column: Any, rows: Any, keys: Mapping[Any, Any]) -> Any:
     """Match by the rows themselves or a named key, if the column has those; or else by index."""
-    index, titles = rows.index, list(rows.columns if rows.ndim == 2 else [rows.name])
-    if list(column.index.names) == titles != list(index.names):  # as from value_counts
-        matched = _by_rows(column, rows.to_numpy(), has_keys=False)
-        if matched is None:
-            raise ValueError(
-                f"the index of {name} holds rows, but not each of these once; give the rows' "
-                ".drop_duplicates(), with their .value_counts(dropna=False)"
-            )
+    index = rows.index
+    if _is_tally(column, rows) and not index.isin(column.index).all():
+        column = levels_like(column, rows.columns) if rows.ndim == 2 else column
+        if (matched := _by_rows(column, rows.to_numpy(), has_keys=False)) is None:
+            raise ValueError(_UNMATCHED.format(name))
         return matched
     if (
         rows.attrs.get(RENUMBERED)
@@ -188,6 +189,8 @@ def _to_lists(name: str, column: Any, rows: Any, keys: list[Any]) -> Any:
     index, is_doubtful = column.index, False
     if (matched := _by_rows(column, rows, bool(keys))) is not None:
         return matched
+    if _is_tally(column, rows) and not keys:
+        warn(f"Matched by position, as {_UNMATCHED.format(name)}.", DataWarning)
     if (own := column_called(column, "id")) is not None:
         index = pd.Index(own)
     for key in [] if _is_default(index) and index.name is None else keys:
@@ -209,6 +212,24 @@ def _to_lists(name: str, column: Any, rows: Any, keys: list[Any]) -> Any:
             DataWarning,
         )
     return column
+
+
+def levels_like(column: Any, names: Any) -> Any:
+    """Put the levels of a Series' index in the order of ``names``, if they are named so."""
+    wanted = [str(name).casefold() for name in names]
+    own = [str(name).casefold() for name in column.index.names] if _has_index(column) else []
+    is_named = len(set(own)) > 1 and sorted(own) == sorted(wanted)
+    return column.reorder_levels([*map(own.index, wanted)]) if is_named else column
+
+
+def _is_tally(column: Any, rows: Any) -> bool:
+    """Whether a Series is indexed by rankings, as ``value_counts`` leaves it."""
+    index = column.index
+    if column.ndim > 1 or column.empty:
+        return False
+    if index.nlevels > 1:
+        return getattr(rows, "shape", ())[1:] == (index.nlevels,) or column.name == "count"
+    return isinstance(index[0], tuple) or (isinstance(index[0], str) and ">" in index[0])
 
 
 def _by_rows(column: Any, rows: Any, has_keys: bool) -> Any:

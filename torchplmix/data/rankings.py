@@ -7,7 +7,7 @@ import pandas as pd
 
 from torchplmix._warnings import DataWarning, warn
 from torchplmix.data import conversion, descriptive, encoding, operations, plausibility
-from torchplmix.data.alignment import labels_of
+from torchplmix.data.alignment import labels_of, levels_like
 from torchplmix.data.joining import joined
 from torchplmix.data.offers import encode_offered
 from torchplmix.data.ranks import by_column, by_label, encode_ranks
@@ -171,7 +171,7 @@ class Rankings(Rows):
         listed = encode_ranks(table, items, base, ties)
         columns = joined(
             ranks,
-            counts=counts,
+            counts=counts if isinstance(ranks, pd.DataFrame) else levels_like(counts, listed.names),
             ids=ids,
             offered=offered,
             sample_weights=sample_weights,

@@ -112,7 +112,7 @@ def _is_tally(
     steps = np.diff(values)
     if not (values >= 0).all() or (values % 1).any() or len(set(steps)) < 2:
         return False  # even steps number the rows
-    words = [c for c in spare if not table.is_numeric(c)]  # a tally may be split by region
+    words = [c for c in spare if c < column or not table.is_numeric(c)]  # as by precinct
     cells = table.body.codes[:, words][first][:_ROWS].tolist()
     if ballots.datasets is not None:
         cells = [[*own, name] for own, name in zip(cells, ballots.datasets, strict=False)]

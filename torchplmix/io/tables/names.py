@@ -39,6 +39,7 @@ _COUNTING = re.compile(
     r"size|len|qty|frequencies|0|proportion|percent|percentage|pct|share"
     r"|(\w+ )?(cnt|counts?)( of)?( \w+)?"
     r"|sum of \w+|n(um)? (rankings|games|matches|rows)"
+    r"|(ballots|votes) cast|games|matches"
     r"|anzahl|h\wufigkeit|stimmen|effectifs?|voix|frecuencia|cantidad|votos|frequenza|voti|aantal"
 )
 _PEOPLE = re.compile(
