@@ -240,3 +240,23 @@ def test_waves_that_count_from_0_and_from_1(rng, n_from_zero):
 def test_rankers_who_each_lack_one_item_may_not_have_seen_it(rng):
     data = plm.read(answers(rng, 50).iloc[:, :3])
     assert "if they were not on offer, pass unranked='absent'" in data.notes[-1]
+
+
+def test_a_tally_of_weights_is_not_taken_for_a_few_people(rng):
+    people = answers(rng, 800).assign(weight=rng.uniform(0.5, 1.5, 800))
+    tally = people.groupby(POSITIONS, as_index=False).weight.sum()
+    with pytest.warns(plm.DataWarning, match="each row with its weight counts as one person"):
+        plm.read(tally, sample_weight="weight")
+    assert plm.read(tally.round(), count="weight").n_rankers == pytest.approx(800, abs=40)
+    assert plm.read(people, sample_weight="weight").n_rankers == 800
+
+
+def test_people_who_recur_in_a_level_of_the_index(rng):
+    index = pd.MultiIndex.from_product([range(6), range(5)], names=["respondent", "task"])
+    frame = answers(rng, 30).set_axis(index)
+    for build in (plm.read, plm.Rankings.from_orderings):
+        with pytest.warns(plm.DataWarning, match="'respondent'"):
+            build(frame)
+    assert plm.read(frame.reset_index(), ranker="respondent").n_rankers == 6
+    people = index.get_level_values("respondent")
+    assert plm.Rankings.from_orderings(frame, rankers=people).n_rankers == 6

@@ -138,9 +138,14 @@ def names_people(title: Any) -> bool:
     return bool(_PEOPLE.intersection(words[-1:]))
 
 
+def repeated_people(index: pd.Index) -> Any:
+    """Return the name of a level that says who ranked and repeats labels; or None."""
+    levels = map(index.get_level_values, range(index.nlevels))
+    return next((x.name for x in levels if names_people(x.name) and not x.is_unique), None)
+
+
 def _question_repeats(index: pd.Index) -> None:
-    title = str(index.name)
-    if not index.is_unique and names_people(index.name):
+    if title := repeated_people(index):
         warn(
             f"The rows' index, {title!r}, repeats labels, and its rows are taken as separate "
             "people. Pass it as rankers= if a label is one person, or else reset_index(drop=True).",

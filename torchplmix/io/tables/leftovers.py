@@ -5,8 +5,10 @@ import re
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from torchplmix._warnings import WARNING
+from torchplmix.data.alignment import repeated_people
 from torchplmix.io.ballots import Ballots
 from torchplmix.io.cells import integer, number
 from torchplmix.io.options import option
@@ -33,6 +35,13 @@ def note_rankers(
     ballots: Ballots, table: Table, spare: list[int], first: slice | np.ndarray
 ) -> None:
     """Point out a column that seems to name the people who each gave several ballots."""
+    index = None if table.values is None else table.values.index
+    is_open = ballots.rankers is ballots.of_row is None and isinstance(index, pd.MultiIndex)
+    if is_open and (level := repeated_people(index)):
+        ballots.notes.append(
+            f"{WARNING}each row counts as a person of its own, but {level!r} recurs in the frame's "
+            f"index: pass its .reset_index(), with {option('ranker', level)}"
+        )
     likeliest = sorted(spare, key=lambda column: not names_people(table.names[column]))
     for column in likeliest if ballots.rankers is None else []:
         name, codes = table.names[column], table.body.codes[first, column]
@@ -56,6 +65,14 @@ def check_weights(
 
     The usual names are an error, unless the user picked other columns. The rest are a warning.
     """
+    if ballots.sample_weights is not None and (ballots.counts == 1).all():
+        words = [c for c in spare if not table.is_numeric(c)]
+        if (_chance_of_no_repeat(ballots, table, words, first) or 1) < _CHANCE**2:
+            ballots.notes.append(
+                f"{WARNING}the rankings all differ, as in a tally, but each row with its weight "
+                "counts as one person. If the rows sum up people, scale the weights to whole "
+                f"numbers of them, and name that column with {option('count')}"
+            )
     for column in spare:
         name, role = table.names[column], role_of(table.names[column])
         is_weight = ballots.sample_weights is None and (
@@ -113,7 +130,24 @@ def _is_tally(
     if not (values >= 0).all() or (values % 1).any() or len(set(steps)) < 2:
         return False  # even steps number the rows
     words = [c for c in spare if c < column or not table.is_numeric(c)]  # as by precinct
-    cells = table.body.codes[:, words][first][:_ROWS].tolist()
+    if (chance := _chance_of_no_repeat(ballots, table, words, first)) is None:
+        return False
+    is_sorted = len(values) > 4 and (steps <= 0).all()
+    return chance < _CHANCE or bool(is_sorted)
+
+
+def _are_sessions(name: str, codes: np.ndarray) -> bool:
+    """Whether a column's values (ballots,) each fill one run, mostly as long, as subjects do."""
+    lengths = np.diff(np.flatnonzero(np.diff(codes, prepend=-1, append=-1)))
+    is_even = len(lengths) > 4 and (lengths == np.median(lengths)).mean() >= 0.8
+    return is_even and len(lengths) == len(np.unique(codes)) and not is_about_rankers(name)
+
+
+def _chance_of_no_repeat(
+    ballots: Ballots, table: Table, keys: list[int], first: slice | np.ndarray
+) -> float | None:
+    """Bound the chance that people alike in ``keys`` all rank differently; None if two do not."""
+    cells = table.body.codes[:, keys][first][:_ROWS].tolist()
     if ballots.datasets is not None:
         cells = [[*own, name] for own, name in zip(cells, ballots.datasets, strict=False)]
     marks: list[list[tuple[int, int]]] = [[] for _ in cells]
@@ -124,16 +158,8 @@ def _is_tally(
     for own, others in zip(map(sorted, marks), cells, strict=True):
         orders = seen[*others, *(item for item, _ in own)]
         if tuple(own) in orders:
-            return False
+            return None
         if len({rank for _, rank in own}) == len(own):
             chance *= max(1 - len(orders) / math.factorial(min(len(own), 20)), _CHANCE)
         orders.add(tuple(own))
-    is_sorted = len(values) > 4 and (steps <= 0).all()
-    return chance < _CHANCE or bool(is_sorted)
-
-
-def _are_sessions(name: str, codes: np.ndarray) -> bool:
-    """Whether a column's values (ballots,) each fill one run, mostly as long, as subjects do."""
-    lengths = np.diff(np.flatnonzero(np.diff(codes, prepend=-1, append=-1)))
-    is_even = len(lengths) > 4 and (lengths == np.median(lengths)).mean() >= 0.8
-    return is_even and len(lengths) == len(np.unique(codes)) and not is_about_rankers(name)
+    return max(chance, 1e-300)
