@@ -6,7 +6,7 @@ import torch
 
 from torchplmix.data.alignment import RENUMBERED
 from torchplmix.data.encoding import refuse
-from torchplmix.data.rows import Rows, arguments, lists_of, row_index
+from torchplmix.data.rows import Rows, is_relabelled, lists_of, row_index
 
 __all__ = ["to_frame", "to_orderings", "to_ranks"]
 
@@ -53,7 +53,6 @@ def to_frame(self: Rows) -> pd.DataFrame:
     """
     ranks = to_ranks(self).numpy()
     frame = pd.DataFrame(np.where(ranks > 0, ranks, np.nan), row_index(self), list(self.items))
-    labels = arguments(self)["index"]
-    if self.ids is None and labels is not None and not np.array_equal(labels, frame.index):
+    if self.ids is None and is_relabelled(self):
         frame.attrs[RENUMBERED] = True
     return frame

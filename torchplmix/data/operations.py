@@ -19,7 +19,7 @@ from torchplmix._text import listing, plural
 from torchplmix._warnings import WARNING, DataWarning, warn
 from torchplmix.data.encoding import as_labels, item_names, refuse, untensored
 from torchplmix.data.lists import Lists, closed_up
-from torchplmix.data.rows import R, Rows, arguments, by_row, lists_of, rebuilt, renumbered
+from torchplmix.data.rows import R, Rows, by_row, is_relabelled, lists_of, rebuilt, renumbered
 from torchplmix.data.tallies import check_table_size
 
 __all__ = ["censor", "complete", "drop_items", "select", "split_by_length"]
@@ -53,9 +53,7 @@ def select(self: R, rows: Any) -> R:
             rows = by_row(self, "the mask", rows)
         except ValueError as error:
             warn(f"Rows are selected by position, as {error}.", DataWarning)
-    labels = arguments(self)["index"]
-    is_relabelled = labels is not None and not np.array_equal(labels, np.arange(len(self)))
-    if isinstance(rows, pd.Index) and (rows.name == "id" or is_relabelled):
+    if isinstance(rows, pd.Index) and (rows.name == "id" or is_relabelled(self)):
         warn(
             "An index is read as positions, not as labels or ids. Pass a mask, such as "
             "frame.index.isin(rows) or numpy.isin(data.ids, rows); or its .to_numpy().",

@@ -200,6 +200,11 @@ def row_index(data: Rows) -> pd.Index:
     return pd.RangeIndex(len(data)) if data.ids is None else pd.Index(data.ids, name="id")
 
 
+def is_relabelled(data: Rows) -> bool:
+    """Return whether the rows came from a frame whose index was not 0, 1, 2, ..."""
+    return data._index is not None and not np.array_equal(data._index, np.arange(len(data)))
+
+
 def by_row(data: Rows, name: str, column: Any) -> Any:
     """Put a Series or frame in the rows' order: by id, or by the index of the rows' own frame."""
     if data.covariates is not None and column.index.is_(data.covariates.index):

@@ -6,11 +6,11 @@ Only those items can show which component of one set is which of another.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from torchplmix.backends.blocks import Parameters
 from torchplmix.data.choices import Choices
+from torchplmix.postprocessing.comparisons import graph_of
 
 _MOST = 8  # of the items most often on offer, which are tried
 _FEW = 0.05  # of the rankers
@@ -45,8 +45,7 @@ def find(data: Choices) -> Anchors | None:
 
     def lesser_sets(without: list[int]) -> np.ndarray:
         kept = ~np.isin(items, without)
-        edges = np.ones(kept.sum(), bool), (units[kept], n_units + items[kept])
-        graph = sparse.coo_array(edges, (n_units + data.n_items,) * 2).tocsr()
+        graph = graph_of(units[kept], n_units + items[kept], n_units + data.n_items)
         labels = connected_components(graph, directed=False)[1][:n_units]
         sizes = np.bincount(labels, data.counts * (np.bincount(units[kept], None, n_units) > 0))
         return np.sort(sizes[sizes > 0])[:-1]

@@ -26,12 +26,12 @@ def parts(data: Choices, is_held: np.ndarray) -> Parts:
     """Find the parts of the graph. Items (K,) whose prior holds them off 0 count as beating all."""
     n_items = data.n_items
     tails, heads, n_nodes = _edges(data)
-    weak = connected_components(_graph(tails, heads, n_nodes), connection="weak")[1]
+    weak = connected_components(graph_of(tails, heads, n_nodes), connection="weak")[1]
     if is_held.any():
         tails = np.concatenate([tails, np.flatnonzero(is_held), np.full(n_items, n_nodes)])
         heads = np.concatenate([heads, np.full(is_held.sum(), n_nodes), np.arange(n_items)])
     # SciPy numbers a strong component when it has finished all those that it leads to.
-    strong = connected_components(_graph(tails, heads, n_nodes + 1), connection="strong")[1]
+    strong = connected_components(graph_of(tails, heads, n_nodes + 1), connection="strong")[1]
     wins, loses = (np.bincount(ends, minlength=n_items)[:n_items] > 0 for ends in (tails, heads))
     return Parts(weak[:n_items], -strong[:n_items], wins, loses)
 
@@ -68,6 +68,6 @@ def _edges(data: Choices) -> tuple[np.ndarray, np.ndarray, int]:
     return np.concatenate(tails), np.concatenate(heads), data.n_items + int(ends_group.sum())
 
 
-def _graph(tails: np.ndarray, heads: np.ndarray, n_nodes: int) -> sparse.csr_array:
+def graph_of(tails: np.ndarray, heads: np.ndarray, n_nodes: int) -> sparse.csr_array:
     """Merge repeated edges, on which SciPy's search never ends; 1.13.0's `csr_array` keeps them."""
     return sparse.coo_array((np.ones(len(tails), bool), (tails, heads)), (n_nodes, n_nodes)).tocsr()

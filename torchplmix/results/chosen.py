@@ -48,7 +48,7 @@ def about_penalty(chosen: Mapping[Hashable, Estimates]) -> list[str]:
         if model.sample.mean_deviance + 2 * model.mode.log_likelihood
         > _MOST_PENALTY * (model.mixture.n_free + 2)
     ]
-    where = f" of {plural(len(keys), 'dataset')} ({listing(keys)})" * (len(chosen) > 1)
+    where = _of_datasets(keys, len(chosen))
     return [
         f"The MAP of the chosen model{where} fits far better than its draws, as where the prior "
         "outweighs the data. DIC1 and BPIC1 then count too many parameters, and may choose badly; "
@@ -98,8 +98,12 @@ def about_ridges(chosen: Mapping[Hashable, Estimates]) -> list[str]:
         if model.n_components > 1 and not (model.settings.unknown or model.settings.covariates)
         if weight_error(model.scorer(), model.mode.parameters) > _MOST_ERROR
     ]
-    where = f" of {plural(len(keys), 'dataset')} ({listing(keys)})" * (len(chosen) > 1)
+    where = _of_datasets(keys, len(chosen))
     return [
         f"The MAP of the chosen model{where} lies on a ridge: very different weights fit about as "
         "well. Go by the draws of fit, with posterior=True in assignments; or fit fewer components."
     ] * bool(keys)
+
+
+def _of_datasets(keys: list[str], n_datasets: int) -> str:
+    return f" of {plural(len(keys), 'dataset')} ({listing(keys)})" * (n_datasets > 1)

@@ -152,14 +152,16 @@ def _unidentified(
         yield _TWO_FIRSTS, ""
     elif size > max(n_rankers, 1) and not settings.unknown:
         yield _TOO_FEW, str(max(int(n_rankers), 1))
-    elif size > 1 and not settings.unknown and (most := most_components(data, settings)) < size:
-        yield _TOO_MANY, str(most)
+    elif size > 1 and not settings.unknown:
+        if settings.covariates:
+            choices = settings.mixture(data, size).choices(data)
+        if (most := most_components(choices, settings)) < size:
+            yield _TOO_MANY, str(most)
 
 
-def most_components(data: Rankings, settings: Settings) -> int:
+def most_components(choices: Choices, settings: Settings) -> int:
     """Return the largest G, up to that fitted, with no more parameters than possible answers."""
     size = max(settings.sizes)
-    choices = settings.mixture(data, size).choices(data)
     has_lengths, n_logits = settings.lengths != "given", 1 + choices.design.shape[1]  # or a weight
     n_own = choices.n_items - 1 + has_lengths * (len(np.unique(choices.stages)) - 1) + n_logits
     freedom = degrees_of_freedom(choices, size * n_own, has_lengths)

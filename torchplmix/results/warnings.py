@@ -139,7 +139,7 @@ def _troubled(find: _Finder, settings: Settings) -> Iterator[str]:
             f"long for some part of the posterior, which may have been missed; {remedy}."
         )
     if group := find(_exceeds_the_data):
-        most = min(most_components(m.data, settings) for m in group.models)
+        most = min(most_components(m.choices, settings) for m in group.models)
         yield (
             f"The possible answers identify no more than {plural(most, 'component')}, but much of "
             f"the posterior lies beyond that for {group.names}, where the prior alone decides. "
@@ -217,7 +217,7 @@ def _exceeds_the_data(model: Estimates) -> bool:
     if not model.settings.unknown:
         return False
     occupancy = model.sample.occupancy
-    most = most_components(model.data, model.settings)
+    most = most_components(model.choices, model.settings)
     return occupancy[most + 1 :].sum() > _MOST_BEYOND * occupancy.sum()
 
 
