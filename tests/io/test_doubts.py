@@ -445,3 +445,10 @@ def test_a_time_of_0_and_a_bye(read, spelt):
     assert spelt(mended)[0] == "c>a|b"
     with pytest.warns(plm.DataWarning, match="'BYE' read as an item"):
         read("winner,loser\na,b\nc,BYE\n")
+
+
+def test_the_advice_for_ticks_gives_approvals(read, spelt):
+    with pytest.warns(plm.DataWarning, match="each row as a list of one set"):
+        read("Select all that apply\na > b\nb > c\n")
+    data = plm.Rankings.from_orderings([[{"a", "b"}], [{"b", "c"}]], items=[*"abc"])
+    assert spelt(data) == ["a=b", "b=c"]

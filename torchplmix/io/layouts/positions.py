@@ -37,7 +37,7 @@ def unordered(read: Read) -> Iterator[str]:
     if "all that apply" in fold(read.table.names[read.columns[0]]):
         yield (
             f"{read.table.show(read.columns)} is read as ranked, but seems to be ticked. If so, "
-            f"join each cell's items with '=' and pass {option('ties', 'keep')}"
+            "give Rankings.from_orderings each row as a list of one set, such as [{'a', 'b'}]"
         )
 
 
