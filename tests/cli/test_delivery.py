@@ -128,6 +128,24 @@ def test_a_forgotten_name_does_not_cost_a_survey(run):
         assert run("fit --components 1 --map --assignments out.csv w2.csv")[0] == 0
 
 
+@pytest.mark.parametrize("flag", ["--save", "--report"])
+def test_data_that_an_output_replaces_are_kept(run, flag):
+    survey = "1st,2nd,3rd\na,b,c\nb,c,a\nc,a,b\n"
+    for name in ("w1.csv", "w2.csv"):
+        Path(name).write_text(survey)
+    Path("w1.csv.1.bak").write_text("older")
+    status, _, err = run(f"fit --components 1 --map {flag} w1.csv w2.csv")
+    assert (status, "kept in 'w1.csv.2.bak'" in err) == (0, True)
+    assert [path.read_text() for path in sorted(Path().glob("*.bak"))] == ["older", survey]
+    assert Path("w1.csv").read_bytes() != survey.encode()
+
+
+def test_a_report_of_any_name_is_written(run):
+    status, _, err = run(f"{FIT} --report fit.pdf")
+    assert (status, "should end in .html" in err) == (0, True)
+    assert "<html" in Path("fit.pdf").read_text(encoding="utf-8")
+
+
 @POSIX
 def test_a_private_file_stays_private(run):
     Path("fit.safetensors").touch(0o600)

@@ -1,14 +1,11 @@
 """``torchplmix fit``: fit, select and summarise. ``torchplmix show``: the same for a saved fit."""
 
 import argparse
-import os
-from pathlib import Path
 from typing import Any
 
 import torchplmix as plm
-from torchplmix._extras import require
-from torchplmix._files import check_writable
 from torchplmix.cli.messages import say
+from torchplmix.cli.outputs import check_outputs
 from torchplmix.cli.reading import add_reading_options, read_files
 from torchplmix.cli.sampling import add_sampling_options, counts, flag, given, sampling_options
 from torchplmix.models import LENGTHS, PROCESSES
@@ -69,7 +66,7 @@ def _add_output_options(parser: argparse.ArgumentParser) -> Any:
 
 def _fit(args: argparse.Namespace) -> None:
     _refuse_unused(args)
-    _check_outputs(args, args.files)
+    check_outputs(args, args.files)
     from torchplmix.cli.delivery import deliver
     from torchplmix.distributed import is_first_rank
 
@@ -83,7 +80,7 @@ def _fit(args: argparse.Namespace) -> None:
 
 
 def _show(args: argparse.Namespace) -> None:
-    _check_outputs(args, [args.file])
+    check_outputs(args, [args.file])
     from torchplmix.cli.delivery import deliver
 
     fitted = plm.load(args.file)
@@ -91,37 +88,6 @@ def _show(args: argparse.Namespace) -> None:
     for text in fitted.warnings:
         say("warning", text)
     deliver(fitted, args)
-
-
-def _check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
-    """Refuse, before any work, a file that cannot be written or would replace another of ours."""
-    taken = set(map(os.path.realpath, inputs))
-    for name, path in given(args, "save", "report", "assignments").items():
-        check_writable(path)
-        if os.path.realpath(path) in taken:
-            raise ValueError(f"{flag(name)} would overwrite {path!r}, which this command uses")
-        if _may_be_data(Path(path), inputs):
-            raise ValueError(
-                f"{flag(name)} would overwrite {path!r}, which looks like data. Give the output "
-                "another name, or delete that file"
-            )
-        taken.add(os.path.realpath(path))
-    if (args.assignments or "").lower().endswith((".xlsx", ".xls", ".ods", ".parquet", ".json")):
-        raise ValueError("--assignments writes CSV: give it a name that ends in .csv")
-    if (args.report or "").lower().endswith((".pdf", ".docx", ".png", ".md")):
-        raise ValueError("--report writes HTML: give it a name that ends in .html")
-    if args.report:
-        require("matplotlib", "plot")
-
-
-def _may_be_data(path: Path, inputs: list[str]) -> bool:
-    """Whether a file is like the inputs, as the first of ``--assignments *.csv`` is."""
-    kinds = {Path(name).suffix for name in inputs} - {"", ".safetensors"}
-    if not path.is_file() or path.suffix not in kinds:
-        return False
-    with path.open("rb") as file:
-        head = file.read(10_000)
-    return bool(head) and b"component" not in head  # as earlier assignments say
 
 
 def _refuse_unused(args: argparse.Namespace) -> None:

@@ -152,7 +152,7 @@ def complete(self: R, *, seed: int = 0) -> R:
     Rankings
     """
     _require_top_orderings(self, "complete")
-    rng, lists = generator("complete", seed), lists_of(self)
+    rng, lists = np.random.default_rng(whole_number("seed", seed, 0)), lists_of(self)
     if lists.has_ties or not lists.all_offered:
         check_table_size("completing these orderings", self.counts.sum(), lists.n_offered.max())
         rows = np.repeat(np.arange(len(self)), self.counts)
