@@ -11,6 +11,9 @@ WORST = frozenset(("worst", "least", "bottom", "last"))
 CHOSEN = frozenset(
     ("best", "chosen", "choice", "selected", "winner", "picked", "answer", "response")
 )
+#: Words for those who rank.
+PEOPLE = ["ranker", "respondent", "participant", "subject", "person", "user", "judge", "voter"]
+PEOPLE += ["worker", "rater", "annotator", "assessor", "reviewer", "panelist", "panellist"]
 ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth"]
 ORDINALS += ["tenth", "eleventh", "twelfth"]
 _NO_ANSWER = re.compile(

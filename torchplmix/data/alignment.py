@@ -1,6 +1,5 @@
 """Match pandas arguments to the rows: by index, by id or by ranker."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,17 @@ import pandas as pd
 
 from torchplmix._text import listing
 from torchplmix._warnings import DataWarning, warn
+from torchplmix.data.counted import by_rows, is_tally, levels_like
 from torchplmix.data.encoding import untensored
+from torchplmix.data.indexes import (
+    column_called,
+    has_index,
+    is_default,
+    is_shuffled,
+    looked_up,
+    names_people,
+    repeated_people,
+)
 
 RENUMBERED = "renumbered"  # in a frame's attrs: its rows had other labels once
 
@@ -17,23 +26,21 @@ _UNMATCHED = (
     "the index of {} holds rankings, but not each of the rows once. Make the rows from that index "
     "itself, and count with value_counts(dropna=False)"
 )
-_PEOPLE = {"id", "respondent", "participant", "subject", "person", "user", "judge", "voter"}
-_PEOPLE |= {"ranker", "pid", "uid", "name", "email"}
 
 
 def aligned(rows: Any, **columns: Any) -> dict[str, Any]:
     """Put pandas columns in the order of ``rows``, by index; others stay as they are."""
     given = columns["covariates"]
-    if isinstance(given, Mapping) and any(map(_has_index, given.values())):
+    if isinstance(given, Mapping) and any(map(has_index, given.values())):
         named = {f"covariate {name!r}": column for name, column in given.items()}
         others = {name: column for name, column in columns.items() if name != "covariates"}
         columns = aligned(rows, **others, **named, covariates=None)
         each = (columns.pop(name) for name in named)
         plain = (column.array if isinstance(column, pd.Series) else column for column in each)
         return columns | {"covariates": dict(zip(given, plain, strict=True))}
-    indexed = {name: column for name, column in columns.items() if _has_index(column)}
+    indexed = {name: column for name, column in columns.items() if has_index(column)}
     keys = {name: columns.get(name) for name in ("ids", "rankers")}
-    if _has_index(rows):
+    if has_index(rows):
         for name in keys.keys() & indexed.keys():
             keys[name] = by_index(name, indexed.pop(name), rows.index)
         if all(key is None for key in keys.values()):
@@ -65,7 +72,7 @@ def aligned(rows: Any, **columns: Any) -> dict[str, Any]:
 
 def labels_of(rows: Any) -> np.ndarray | None:
     """Return the index of a frame or Series, (rows,); None for anything else."""
-    return rows.index.to_numpy(copy=True) if _has_index(rows) else None
+    return rows.index.to_numpy(copy=True) if has_index(rows) else None
 
 
 def by_index(name: str, column: Any, index: pd.Index) -> Any:
@@ -73,7 +80,7 @@ def by_index(name: str, column: Any, index: pd.Index) -> Any:
     if column.index.equals(index):
         return column
     absent = index[~index.to_flat_index().isin(column.index.to_flat_index())]
-    if not index.is_unique and len(column) == len(index) and _is_default(column.index):
+    if not index.is_unique and len(column) == len(index) and is_default(column.index):
         warn(
             f"The rows' index repeats labels, so {name} is matched by position. Pass its "
             f".loc[rows.index] to match by label, or its {unlabelled(name, column)}.",
@@ -81,7 +88,7 @@ def by_index(name: str, column: Any, index: pd.Index) -> Any:
         )
         return column
     if absent.empty and column.index.is_unique:
-        if _is_default(index) and index.name is None and len(column) > len(index):
+        if is_default(index) and index.name is None and len(column) > len(index):
             warn(
                 f"The rows are indexed 0, 1, 2, ..., and {name} has {len(column):,} entries for "
                 f"{len(index):,} rows. If rows were left out and the index was reset, the labels "
@@ -92,7 +99,7 @@ def by_index(name: str, column: Any, index: pd.Index) -> Any:
     fault = "repeats labels" if absent.empty else f"lacks the rows {listing(map(repr, absent))}"
     by_position = f"pass its {unlabelled(name, column)} to match by position"
     # An index of 0, 1, 2, ... is what pandas gives to rows that have no labels.
-    if len(column) != len(index) or not (_is_default(index) or _is_default(column.index)):
+    if len(column) != len(index) or not (is_default(index) or is_default(column.index)):
         raise ValueError(
             f"the index of {name} {fault}; give it the index of the rows, or {by_position}"
         )
@@ -122,28 +129,6 @@ def by_id(column: Any, ids: Any, rankers: Any) -> Any:
     return next((matched for matched in found if matched is not None), column)
 
 
-def resembles(labels: Any, key: Any) -> bool:
-    """Whether labels hold most of a key's, in any type, but not in the key's order."""
-    labels, key = (pd.Index(untensored(x), tupleize_cols=False).map(_text) for x in (labels, key))
-    return not labels.equals(key) and bool(key.isin(labels).mean() >= 0.5)
-
-
-def _text(label: Any) -> str:
-    return str(label).removesuffix(".0")
-
-
-def names_people(title: Any) -> bool:
-    """Whether a name such as ``respondent`` or ``UserID`` says who ranked."""
-    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(title)).lower())
-    return bool(_PEOPLE.intersection(words[-1:]))
-
-
-def repeated_people(index: pd.Index) -> Any:
-    """Return the name of a level that says who ranked and repeats labels; or None."""
-    levels = map(index.get_level_values, range(index.nlevels))
-    return next((x.name for x in levels if names_people(x.name) and not x.is_unique), None)
-
-
 def _question_repeats(index: pd.Index) -> None:
     if title := repeated_people(index):
         warn(
@@ -156,9 +141,9 @@ def _question_repeats(index: pd.Index) -> None:
 def _to_frame(name: str, column: Any, rows: Any, keys: Mapping[Any, Any]) -> Any:
     """Match by the rows themselves or a named key, if the column has those; or else by index."""
     index = rows.index
-    if _is_tally(column, rows) and not index.isin(column.index).all():
+    if is_tally(column, rows) and not index.isin(column.index).all():
         column = levels_like(column, rows.columns) if rows.ndim == 2 else column
-        if (matched := _by_rows(column, rows.to_numpy(), has_keys=False)) is None:
+        if (matched := by_rows(column, rows.to_numpy(), has_keys=False)) is None:
             raise ValueError(_UNMATCHED.format(name))
         return matched
     if (
@@ -192,13 +177,13 @@ def _to_frame(name: str, column: Any, rows: Any, keys: Mapping[Any, Any]) -> Any
 def _to_lists(name: str, column: Any, rows: Any, keys: list[Any]) -> Any:
     """Match to rows that have no index: by their ids or rankers, or by the rows themselves."""
     index, is_doubtful = column.index, False
-    if (matched := _by_rows(column, rows, bool(keys))) is not None:
+    if (matched := by_rows(column, rows, bool(keys))) is not None:
         return matched
-    if _is_tally(column, rows) and not keys:
+    if is_tally(column, rows) and not keys:
         warn(f"Matched by position, as {_UNMATCHED.format(name)}.", DataWarning)
     if (own := column_called(column, "id")) is not None:
         index = pd.Index(own)
-    for key in [] if _is_default(index) and index.name is None else keys:
+    for key in [] if is_default(index) and index.name is None else keys:
         key = pd.Index(untensored(key), tupleize_cols=False)
         if index.astype(str).equals(key.astype(str)):
             return column
@@ -217,75 +202,3 @@ def _to_lists(name: str, column: Any, rows: Any, keys: list[Any]) -> Any:
             DataWarning,
         )
     return column
-
-
-def levels_like(column: Any, names: Any) -> Any:
-    """Put the levels of a Series' index in the order of ``names``, if they are named so."""
-    wanted = [str(name).casefold() for name in names]
-    own = [str(name).casefold() for name in column.index.names] if _has_index(column) else []
-    is_named = len(set(own)) > 1 and sorted(own) == sorted(wanted)
-    return column.reorder_levels([*map(own.index, wanted)]) if is_named else column
-
-
-def _is_tally(column: Any, rows: Any) -> bool:
-    """Whether a Series is indexed by rankings, as ``value_counts`` leaves it."""
-    index = column.index
-    if column.ndim > 1 or column.empty:
-        return False
-    if index.nlevels > 1:
-        return getattr(rows, "shape", ())[1:] == (index.nlevels,) or column.name == "count"
-    return isinstance(index[0], tuple) or (isinstance(index[0], str) and ">" in index[0])
-
-
-def _by_rows(column: Any, rows: Any, has_keys: bool) -> Any:
-    """Match to distinct rows an index that holds them, as tuples or in writing; or return None."""
-    if column.empty or not isinstance(rows, np.ndarray | list | pd.Index):
-        return None
-    if isinstance(column.index[0], tuple):
-        matched = looked_up(column, list(map(_cells, column.index)), list(map(_cells, rows)))
-    elif isinstance(column.index[0], str) and not has_keys:
-        matched = looked_up(column, list(map(_letters, column.index)), list(map(_letters, rows)))
-    else:
-        return None
-    return matched if matched is not None and matched.index.is_unique else None
-
-
-def _cells(row: Any) -> str:
-    """Spell a row so that all kinds of empty cell agree, and padding with them is lost."""
-    cells = row if isinstance(row, np.ndarray | list | tuple) else [row]
-    return "\0".join("" if pd.isna(x) is True else _text(x) for x in cells).rstrip("\0")
-
-
-def _letters(row: Any) -> str:
-    """Spell a row without its signs, so that ``["a", "b"]`` meets "a > b" and "ab"."""
-    plain = row.tolist() if isinstance(row, np.ndarray) else row
-    return "".join(filter(str.isalnum, str(plain)))
-
-
-def column_called(frame: Any, title: Any) -> pd.Series | None:
-    """Return the column of this name, in any letter case."""
-    columns = frame.items() if frame.ndim == 2 else ()
-    return next((own for name, own in columns if str(name).lower() == str(title).lower()), None)
-
-
-def looked_up(column: Any, labels: Any, wanted: Any) -> Any:
-    """Return the entries that have the wanted labels, in that order; None unless each has one."""
-    try:
-        labels, wanted = (pd.Index(untensored(x), tupleize_cols=False) for x in (labels, wanted))
-        positions = labels.get_indexer(wanted) if labels.is_unique else None
-    except (TypeError, ValueError):  # they are no labels; the constructor says so
-        return None
-    return None if positions is None or (positions < 0).any() else column.iloc[positions]
-
-
-def _has_index(values: Any) -> bool:
-    return isinstance(values, pd.Series | pd.DataFrame)
-
-
-def _is_default(index: pd.Index) -> bool:
-    return index.equals(pd.RangeIndex(len(index)))
-
-
-def is_shuffled(index: pd.Index) -> bool:
-    """Whether an index holds 0, 1, 2, ... in another order."""
-    return index.dtype.kind in "iu" and not _is_default(index) and _is_default(index.sort_values())

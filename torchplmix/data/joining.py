@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from torchplmix._warnings import DataWarning, warn
-from torchplmix.data.alignment import aligned, column_called, looked_up, names_people, resembles
+from torchplmix.data.alignment import aligned
+from torchplmix.data.indexes import column_called, looked_up, names_people, resembles
 
 _PLACE = "\0place"  # a column that follows the covariates' rows while they are matched
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from torchplmix._warnings import DataWarning, warn
 from torchplmix.data import conversion, descriptive, encoding, operations, plausibility
-from torchplmix.data.alignment import labels_of, levels_like
+from torchplmix.data.alignment import labels_of
+from torchplmix.data.counted import levels_like
 from torchplmix.data.joining import joined
 from torchplmix.data.offers import encode_offered
 from torchplmix.data.ranks import by_column, by_label, encode_ranks

@@ -15,7 +15,7 @@ import pandas as pd
 from torchplmix._arguments import one_of
 from torchplmix._text import listing, plural
 from torchplmix._warnings import DataWarning, warn
-from torchplmix.data import alignment, columns, encoding, units
+from torchplmix.data import alignment, columns, encoding, indexes, units
 from torchplmix.data.lists import Lists, closed_up, group_starts, marked
 from torchplmix.data.tallies import check_table_size
 from torchplmix.data.truth import Truth
@@ -221,7 +221,7 @@ def by_row(data: Rows, name: str, column: Any) -> Any:
     if (
         is_own
         and not column.index.equals(numbers)
-        and any(alignment.resembles(column.index, key) for key in keys)
+        and any(indexes.resembles(column.index, key) for key in keys)
     ):
         raise ValueError(
             f"the index of {name} is like the ids or rankers, but could hold row numbers, or has "
@@ -229,7 +229,7 @@ def by_row(data: Rows, name: str, column: Any) -> Any:
             f"its {alignment.unlabelled(name, column)} to match by position"
         )
     if labels is None:
-        if len(column) == len(data) and alignment.is_shuffled(column.index):
+        if len(column) == len(data) and indexes.is_shuffled(column.index):
             warn(
                 f"The index of {name} is 0, 1, 2, ... in another order, and the rows have none, so "
                 "it is matched by position. Pass its .sort_index() if those are row numbers, or "
@@ -239,7 +239,7 @@ def by_row(data: Rows, name: str, column: Any) -> Any:
         return column
     index = pd.Index(labels, tupleize_cols=False)
     if not column.index.equals(numbers):
-        are_numbers = alignment.is_shuffled(column.index) and len(column) == len(data)
+        are_numbers = indexes.is_shuffled(column.index) and len(column) == len(data)
         if are_numbers and data.ids is None and not any(map(index.equals, (numbers, column.index))):
             warn(
                 f"The index of {name} is matched to that of the frame that gave the rows. If it "

@@ -17,6 +17,7 @@ from torchplmix.data.plausibility import (
 from torchplmix.io.ballots import Ballots, tell_apart
 from torchplmix.io.cells import fold, integer, is_missing
 from torchplmix.io.layouts import long
+from torchplmix.io.layouts.keys import named
 from torchplmix.io.layouts.layout import (
     SCORES,
     Confidence,
@@ -199,7 +200,7 @@ def _holds_a_key(search: Search, columns: list[int]) -> bool:
     """Whether the columns form no rankings, and one numbers the ballots of a long table."""
     values = sample(search.table, columns)
     rising = (np.diff(values, axis=0) >= 0).all(0) & (values[:1] < values[-1:]).any(0)
-    keys = {*long.named(search.table, columns, "key"), *np.array(columns)[rising]}
+    keys = {*named(search.table, columns, "key"), *np.array(columns)[rising]}
     if not keys or share_of_rankings(values) > 0.5:
         return False
     readings = long.propose(search)
@@ -209,8 +210,8 @@ def _holds_a_key(search: Search, columns: list[int]) -> bool:
 def _may_be_long(search: Search, columns: list[int]) -> bool:
     """Whether the names suggest that each row is about one item."""
     table = search.table
-    values = long.named(table, columns, "score") + long.named(table, columns, "rank")
-    has_items = bool(long.named(table, search.columns, "item")) and any(long.propose(search))
+    values = named(table, columns, "score") + named(table, columns, "rank")
+    has_items = bool(named(table, search.columns, "item")) and any(long.propose(search))
     return not search.listed and (len(values) == 1 or has_items)
 
 

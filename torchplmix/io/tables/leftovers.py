@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from torchplmix._warnings import WARNING
-from torchplmix.data.alignment import repeated_people
+from torchplmix.data.indexes import repeated_people
 from torchplmix.io.ballots import Ballots
 from torchplmix.io.cells import integer, number
 from torchplmix.io.options import option

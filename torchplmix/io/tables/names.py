@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from torchplmix._text import ORDINALS
+from torchplmix._text import ORDINALS, PEOPLE
 from torchplmix.io.cells import fold, integer, is_missing, number, unprotect
 
 RANK_OF = "rank of "
@@ -43,8 +43,7 @@ _COUNTING = re.compile(
     r"|anzahl|h\wufigkeit|stimmen|effectifs?|voix|frecuencia|cantidad|votos|frequenza|voti|aantal"
 )
 _PEOPLE = re.compile(
-    r"(worker|judge|user|rater|annotator|assessor|reviewer|panell?ist|person|participant|subject"
-    r"|respondent|voter|ranker)( ?(id|name|number))?|(prolific )?pid|uid|e ?mail( address)?"
+    rf"({'|'.join(PEOPLE)})( ?(id|name|number))?|(prolific )?pid|uid|e ?mail( address)?"
 )
 _MAYBE_PEOPLE = re.compile(  # any id but that of a task
     r"name|student|customer|consumer|taster|patient|member|employee|caseid"
