@@ -105,3 +105,16 @@ def test_a_doubtful_reading_is_a_warning_of_its_own(run, tmp_path):
     assert "may count" not in account
     assert warning.startswith("torchplmix: warning: votes.csv: column 'votes' may count rankers")
     assert warning.endswith("Pass --count votes if it counts them")
+
+
+@pytest.mark.filterwarnings("always::torchplmix.ConvergenceWarning")
+def test_json_warns_of_the_choice_of_its_criterion(run, monkeypatch):
+    criteria = plm.Fit.criteria
+
+    def favouring_the_largest(fit, **options):
+        return criteria(fit, **options).assign(DIC2=[3.0, 2.0, 1.0])
+
+    monkeypatch.setattr(plm.Fit, "criteria", favouring_the_largest)
+    _, out, err = run(f"fit drinks.soi --components 1-3 --criterion DIC2 --json {QUICK}")
+    assert "DIC2 chooses G = 3, the largest" in json.loads(out)["warnings"][-1]
+    assert err.count("DIC2 chooses G = 3") == 1

@@ -247,3 +247,20 @@ def test_dropping_an_item_from_top_lists_is_questioned_and_the_advice_works():
 def test_a_ranker_who_ties_everything_raises_no_doubt():
     orderings = [*itertools.permutations("abcd"), [{*"abcd"}]]
     assert said(Rankings.from_orderings(orderings), 2) == ""
+
+
+def test_a_wave_that_lacked_an_item():
+    waves = [plm.simulate([1], [np.ones(k)], 600, seed=k).to_ranks().numpy() for k in (5, 4)]
+    ranks = pd.concat(map(pd.DataFrame, waves), ignore_index=True)
+    assert "as their last: '4' in rows 600 to 1199" in said(Rankings.from_ranks(ranks))
+    for advised in ({"unranked": "absent"}, {"offered": ranks.notna().to_numpy()}):
+        fit = plm.fit_map(Rankings.from_ranks(ranks, **advised), 1)
+        assert fit.warnings == ()
+        np.testing.assert_allclose(fit.best().map.supports, 0.2, atol=0.03)
+
+
+def test_sorted_rankings_are_no_waves():
+    ranks = pd.DataFrame(plm.simulate([1], [[4, 3, 2, 1]], 400).censor(3).to_ranks().numpy())
+    ranks = ranks.mask((ranks == 0) | (ranks == 4))
+    for by in ([3], [3, 2], [0, 1, 2, 3]):
+        assert said(Rankings.from_ranks(ranks.sort_values(by))) == ""

@@ -11,6 +11,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 from types import FrameType
 from typing import NoReturn
 
@@ -27,7 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         args = make_parser().parse_args(arguments)
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: say("warning", message)  # type: ignore[assignment, misc]
+            once = cache(partial(say, "warning"))
+            warnings.showwarning = lambda message, *_: once(str(message))  # type: ignore[assignment, misc]
             args.run(args)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -18,6 +18,7 @@ _NO_POSITION = re.compile(
 _NO_ITEM = re.compile(r"(.*[ _])?(age|sex|gender|wave|group|region)")
 _PLACES = {word: place for place, word in enumerate(ORDINALS, 1)}
 _PLACES |= dict.fromkeys(("winner", *BEST), 1) | dict.fromkeys(("loser", *WORST), 10**9)
+_PLACES |= {"gold": 1, "silver": 2, "bronze": 3, "runner": 2, "middle": 10**6}
 _NOUN, _NTH = "(choice|preference|pref|pick|place)", rf"(\d+(st|nd|rd|th)|{'|'.join(ORDINALS)})"
 _A_POSITION = re.compile(rf"{_NTH}([ _]{_NOUN})?|{_NOUN}[ _]?\d+")
 _A_RANK = re.compile(r"(rank|pos|position)[ _.]?\d+")
@@ -27,6 +28,16 @@ _A_SCORE = re.compile(r"(?<![a-z])(scores?|points?|pts|ratings?|borda|liking)(?!
 _MARKERS = {"", "0", "-", "na", "n/a", "nan", "none", "null", "overvote", "undervote", "skipped"}
 _MARKERS |= {"-9", "-99", "-999"}
 _ENOUGH = 10  # rows for a pattern not to be chance
+
+
+def frame_of(rows: Any) -> pd.DataFrame | None:
+    """Return a frame, or the start of the one whose rows ``iterrows`` gave; otherwise None."""
+    if isinstance(rows, pd.DataFrame):
+        return rows
+    head = rows[:1000] if isinstance(rows, list | tuple) else ()
+    if head and all(isinstance(row, pd.Series) and row.index.equals(head[0].index) for row in head):
+        return pd.DataFrame(head).infer_objects() if head[0].index.dtype.kind == "O" else None
+    return None
 
 
 def about_frame(frame: pd.DataFrame, is_vouched: bool, has_rest: bool) -> Iterator[str]:
@@ -41,8 +52,9 @@ def about_frame(frame: pd.DataFrame, is_vouched: bool, has_rest: bool) -> Iterat
     is_stray = bool(uses) & is_numeric & head.notna().any().to_numpy()
     is_stray |= [bool(_NO_POSITION.fullmatch(name)) for name in names]
     is_stray |= [len(own) == len(head) > _ENOUGH > sum(uses[x] > 1 for x in own) for own in labels]
+    is_stray |= _keep_apart(labels) & (len(head) > _ENOUGH)
     is_stray |= [sum(name in own for name in frame.columns) > 1 for own in labels]
-    places = [place for name in names if (place := _place(name)) is not None]
+    places = [place for name in names if (place := place_of(name)) is not None]
     is_unordered = is_numeric.all() and len(places) < len(names)
     if is_stray.any():
         yield (
@@ -64,6 +76,13 @@ def about_frame(frame: pd.DataFrame, is_vouched: bool, has_rest: bool) -> Iterat
             "Each column is read as a position, and its numbers as items. If each is an item and "
             "holds its rank, use from_ranks; if not, pass the frame's .to_numpy()."
         )
+
+
+def _keep_apart(labels: list[set[str]]) -> np.ndarray:
+    """Mark the columns whose labels are in no other, if the others share theirs."""
+    uses = Counter(label for own in labels for label in own)
+    shares = np.array([any(uses[label] > 1 for label in own) for own in labels])
+    return ~shares & [len(own) > 1 for own in labels] & shares.any()
 
 
 def about_numbers(orderings: np.ndarray, n_items: int, is_open: bool) -> Iterator[str]:
@@ -206,7 +225,8 @@ def _words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", name.casefold())
 
 
-def _place(name: str) -> int | None:
+def place_of(name: str) -> int | None:
+    """Return a number by which to sort a column such as ``pick 2``, ``gold`` or ``worst``."""
     if numbers := re.findall(r"\d{1,9}", name):
         return int(numbers[-1])
     return next((_PLACES[word] for word in _words(name) if word in _PLACES), None)

@@ -1,6 +1,6 @@
 """The container for ranking data."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import pandas as pd
@@ -97,6 +97,7 @@ class Rankings(Rows):
         Rankings
         """
         items = None if items is None else encoding.as_labels(items)
+        orderings = list(orderings) if isinstance(orderings, Iterator) else orderings
         is_open, first = items is None and n_items is None, 0 if base is None else base
         listed = encoding.encode_orderings(orderings, items, n_items, first)
         numbered = listed.numbered
@@ -117,10 +118,10 @@ class Rankings(Rows):
         columns["index"] = labels_of(orderings)
         data = cls(codes, names, tied=tied, named=named, unranked=unranked, **columns)
         texts: list[str] = []
-        if isinstance(orderings, pd.DataFrame):
-            is_vouched = base == 0 and items != list(orderings.columns)
+        if (frame := plausibility.frame_of(orderings)) is not None:
+            is_vouched = base == 0 and items != list(frame.columns)
             has_rest = offered is None and lists_of(data).has_unlisted
-            texts += plausibility.about_frame(orderings, is_vouched, has_rest)
+            texts += plausibility.about_frame(frame, is_vouched, has_rest)
         if numbered and base is None and n_items is None and (is_open or names[:1] != ("0",)):
             used = codes if offered is None else lists_of(data).offered
             texts += [] if used is None else plausibility.about_numbers(used, len(names), is_open)

@@ -1,6 +1,7 @@
 """A fit as plain values, for JSON."""
 
 import math
+import warnings
 from typing import Any
 
 import pandas as pd
@@ -13,8 +14,12 @@ from torchplmix.results.model import estimates_of
 
 def as_record(fit: Fit[Any], criterion: str | None, with_checks: bool) -> dict[str, Any]:
     """Return the settings, the warnings, and each dataset's criteria and chosen model."""
+    with warnings.catch_warnings(record=True) as caught:  # about this criterion's choice
+        warnings.simplefilter("always")
+        fit.select(criterion)
+    texts = (*fit.warnings, *(str(each.message) for each in caught))
     datasets = {str(key): _dataset(only(fit, key), criterion, with_checks) for key in fit.datasets}
-    return {"settings": fit.settings, "warnings": fit.warnings, "datasets": datasets}
+    return {"settings": fit.settings, "warnings": texts, "datasets": datasets}
 
 
 def _dataset(fit: Fit[Any], criterion: str | None, with_checks: bool) -> dict[str, Any]:

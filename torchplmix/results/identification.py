@@ -10,7 +10,8 @@ import pandas as pd
 from torchplmix._text import listing, plural
 from torchplmix.data.choices import Choices
 from torchplmix.data.rankings import Rankings
-from torchplmix.data.rows import is_named, people
+from torchplmix.data.rows import is_named, lists_of, people
+from torchplmix.data.waves import run_without_item
 from torchplmix.fitting.settings import Settings
 from torchplmix.io.tables.names import names_people
 from torchplmix.models.prior import Prior
@@ -47,6 +48,11 @@ _TOO_FEW = (
 _NOT_OFFERED = (
     "Never ranked against another item, as never on offer with one:{}. The data say nothing of "
     "such an item's support; leave it out of the file, or with data.drop_items."
+)
+_LEFT_OFF = (
+    "A run of rankings is complete but for one item, which is read as their last:{}. If it was not "
+    'on offer there, give what each row was offered with offered=, or pass unranked="absent" '
+    "(--unranked absent) where all rank all that they were offered."
 )
 _APART = (
     "These sets of items were never compared with each other:{}. Their supports have no common "
@@ -90,6 +96,7 @@ def data_warning(datasets: Mapping[Hashable, Rankings], settings: Settings) -> s
             *_unidentified(data, choices, settings),
             *_disconnected(choices, data.items, settings.prior),
             *(_obscured(choices, data.items) if max(settings.sizes) > 1 else ()),
+            *_left_off(data),
             *_repeated_ids(data),
             *_uneven(data, choices),
         )
@@ -206,6 +213,13 @@ def _disconnected(
     n_parts = np.bincount(np.unique(np.stack([weak, strong])[:, inner], axis=1)[0], minlength=1)
     if n_parts.max() > 1:
         yield _ONE_WAY, sets(strong, inner & np.isin(weak, np.flatnonzero(n_parts > 1)))
+
+
+def _left_off(data: Rankings) -> Iterator[tuple[str, str]]:
+    lists = lists_of(data)
+    if found := lists.all_offered and lists.has_unlisted and run_without_item(lists.orderings):
+        item, rows = found
+        yield _LEFT_OFF, f"{data.items[item]!r} in rows {rows.start} to {rows.stop - 1}"
 
 
 def _repeated_ids(data: Rankings) -> Iterator[tuple[str, str]]:

@@ -132,7 +132,7 @@ def splitter(cells: list[str], items: tuple[str, ...] = ()) -> Callable[[str], G
         return None
     if all(_LIST.fullmatch(x) and ">" not in re.sub(_STRING, "", x) for x in cells):
         return _list
-    if any(">" in x for x in cells) and not all(x.endswith(";") for x in cells):
+    if _are_split_by_arrows(cells):
         are_arrows = all(len(_ARROW.findall(x)) == x.count(">") for x in cells)
         sign = _ARROW if are_arrows else re.compile(">")
         return lambda text: [group.split("=") for group in sign.split(text)]
@@ -142,6 +142,19 @@ def splitter(cells: list[str], items: tuple[str, ...] = ()) -> Callable[[str], G
     if all(map(_SPACED.fullmatch, cells)) and any(" " in x for x in cells):
         return lambda text: [[label] for label in text.split()]
     return None
+
+
+def _are_split_by_arrows(cells: list[str]) -> bool:
+    """Whether ``>`` parts the items, and is not in a name, as in ``tea, Range >300km, milk``."""
+    if not any(">" in x for x in cells) or all(x.endswith(";") for x in cells):
+        return False
+    parts = {part.strip() for x in cells[:1000] for part in x.split(">")}
+    for separator in _SEPARATORS:
+        labels = {label.strip() for x in cells[:1000] for label in x.split(separator)}
+        sides = [side.strip() for label in labels for side in label.split(">") if side.strip()]
+        if len(set(sides)) == len(sides) and sum(separator in x for x in parts) > len(labels):
+            return False
+    return True
 
 
 def _split_at(separator: str, whole: list[str], text: str) -> Groups:

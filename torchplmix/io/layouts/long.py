@@ -41,6 +41,7 @@ from torchplmix.io.tables.table import Table
 
 __all__ = ["LAYOUT"]
 
+_EITHER_WAY = {"preference", "pref", "importance", "value"}
 _RIVALS = {"finish", "final", "rank", "ranking"}  # beside a column that is plainly called a rank
 
 
@@ -173,6 +174,17 @@ def _rival_values(read: Read) -> Iterator[str]:
             )
 
 
+def _liking(read: Read) -> Iterator[str]:
+    """Question a name that is given to ranks and to ratings alike."""
+    value = read.columns[-1:]
+    words = set(words_of(read.table.names[value[0]]))
+    if read.ballots.maybe_scores and words & _EITHER_WAY and not words & {"rank", "order"}:
+        yield (
+            f"1 is read as the best in {read.table.show(value)}. Pass {option('scores', True)} if "
+            f"higher is better, or {option('scores', False)} if not"
+        )
+
+
 def _listed(table: Table, columns: list[int], options: Options) -> Iterator[Reading]:
     *keys, item, value = columns
     if not table.body.codes[:, value].any():
@@ -207,5 +219,5 @@ LAYOUT = Layout(
     propose,
     parse,
     range(3, 10),
-    (_rival_values,),
+    (_rival_values, _liking),
 )

@@ -231,11 +231,15 @@ def _reversed_scale(texts: list[str]) -> list[str]:
 
 
 def _codes_among_ratings(values: np.ndarray) -> list[str]:
-    """Warn of a 99 on a short scale, or a -9 on one from 0 up, among the distinct values."""
+    """Warn of a 99 or a lone 9 on a short scale, or a -9 on one from 0 up, among the values."""
     low = values[values < 0] if 0 not in values else values[values < -1]
     ends = [
         own for own in (low, values[values > _LONGEST_SCALE]) if np.isin(own, USUAL_CODES).all()
     ]
+    scale = np.unique(values[(values > 0) & (values <= _LONGEST_SCALE)])
+    is_step = scale == np.arange(1, len(scale) + 1)
+    if is_step.sum() > 2 and np.isin(scale[~is_step], (7, 8, 9)).all():
+        ends.append(scale[~is_step])
     if not (codes := [f"{code:.0f}" for own in ends for code in np.unique(own)]):
         return []
     return [

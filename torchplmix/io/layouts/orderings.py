@@ -7,6 +7,7 @@ import numpy as np
 
 from torchplmix._text import says_no_answer
 from torchplmix._warnings import WARNING
+from torchplmix.data.plausibility import place_of
 from torchplmix.io.ballots import Ballots, Marks
 from torchplmix.io.cells import integer, is_missing
 from torchplmix.io.layouts.labels import PADDING, are_numbers, look_up
@@ -104,8 +105,11 @@ def _against_names(read: Read) -> Iterator[str]:
     """Question positions that are read in another order than their names give, or lack one."""
     places = [position.number for position in _positions(read.table, read.columns).values()]
     shown, listed = read.table.show(read.columns, 4), option("columns")
-    if len(places) < len(read.columns):
-        return
+    if len(places) < len(read.columns):  # then by words such as gold
+        names = (read.table.names[c] for c in read.columns)
+        places = [x for name in names if not any(map(str.isdigit, name)) and (x := place_of(name))]
+        if len(places) < len(read.columns) or places == sorted(places) or any(worst_first(read)):
+            return
     if places != sorted(places):
         yield (
             f"the positions are read in the order {shown}, against their names. List them best "

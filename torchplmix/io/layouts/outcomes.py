@@ -10,7 +10,8 @@ from torchplmix.io.options import option
 from torchplmix.io.tables.names import number_in, words_of
 from torchplmix.io.tables.table import Table
 
-SCORE = {"score", "goals", "points", "pts", "runs", "winner", "fthg", "hg"}
+SCORE = {"score", "goals", "points", "pts", "runs", "winner", "fthg", "hg", "gf", "scored"}
+_THE_OTHERS = {"against", "ga", "conceded", "allowed", "opp", "opponent"}
 WINS = {"win", "wins", "won"}
 LOSER = {"loser", "lost", "loses", "rejected", "worse"}
 DEFEAT = LOSER | {"lose", "losing", "loss", "beaten", "defeated", "eliminated", "worst", "least"}
@@ -65,7 +66,8 @@ def _singled_out(table: Table, columns: list[int]) -> np.ndarray:
                 "Add a column that names the winner, and list it after the two sides"
             )
         one, other, mine, theirs = (set(words_of(table.names[c])) for c in columns)
-        if (one - other) & (theirs - mine) or (other - one) & (mine - theirs):
+        is_crossed = (one - other) & (theirs - mine) or (other - one) & (mine - theirs)
+        if is_crossed or (mine & _THE_OTHERS and not (one | theirs) & _THE_OTHERS):
             ordered = [table.names[columns[i]] for i in (0, 1, 3, 2)]
             raise ValueError(
                 f"the scores {table.show(columns[2:])} are not in the order of their sides. "

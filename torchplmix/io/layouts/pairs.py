@@ -35,7 +35,13 @@ __all__ = ["LAYOUT", "sides", "unused_outcomes"]
 
 _DECIDED = ("winner loser", "winning losing", "won lost", "chosen rejected", "better worse")
 _UNDECIDED = ("a b", "1 2", "x y", "left right", "home away", "home visitor", "white black")
-_GOALS = ("fthg ftag", "hg ag")  # in files of football results
+_GOALS = (
+    "fthg ftag",
+    "hg ag",
+    "for against",
+    "gf ga",
+    "scored conceded",
+)  # as in football
 _OPPOSED = ("team opponent", "player opponent", "name opponent")
 _OUTCOME = {"winner", "result", "outcome", "choice", "chosen", "selected", "preferred", "ftr"}
 _OUTCOME |= {"preference", "vote", "label", "win", "wins", "won", "picked", "response", "answer"}
@@ -45,7 +51,7 @@ _FLAGS = {"0", "1", "true", "false"}
 def propose(search: Search) -> Iterator[Reading]:
     """Offer a winner and a loser; or two sides, and a column of outcomes or two of scores."""
     table, columns = search.table, search.columns
-    if decided := _names_first(table, _paired(table, columns, _DECIDED)):
+    if decided := _names_first(table, _decided(table, columns)):
         draws = [c for c in columns if fold(table.names[c]) in DRAWS]
         yield Reading([*decided[0], *draws[:1]], Confidence.BY_NAMES)
         return
@@ -102,13 +108,19 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
 
 def sides(table: Table, among: list[int]) -> list[list[int]]:
     """Return the pairs of columns that are named as two sides of a comparison."""
-    return _paired(table, among, _DECIDED + _UNDECIDED + _OPPOSED + _GOALS)
+    return _decided(table, among) + _paired(table, among, _UNDECIDED + _OPPOSED + _GOALS)
+
+
+def _decided(table: Table, among: list[int]) -> list[list[int]]:
+    """Return the columns that are named as winner and loser, if only as in ``WTeamID``."""
+    short = [c for c in among if _has_word(table, c, {"team", "player", "name", "id"})]
+    return _paired(table, among, _DECIDED) + _paired(table, short, ("w l",))
 
 
 def unused_outcomes(read: Read) -> Iterator[str]:
     """Question a spare column that may say which of two won, where the first is taken to."""
     table, pair = read.table, read.columns
-    if len(pair) != 2 or _paired(table, pair, _DECIDED):
+    if len(pair) != 2 or _decided(table, pair):
         return
     head = table.take_rows(slice(1000))
     for column in read.spare:
@@ -240,7 +252,7 @@ def _is_loser_first(table: Table, columns: list[int]) -> bool:
         return False
     first, second = (table.names[c] for c in columns[:2])
     is_defeat = names_loser(first) or bool(DEFEAT & {*words_of(first), *words_of(second)})
-    return is_defeat and not names_loser(second)
+    return (is_defeat and not names_loser(second)) or columns[1::-1] in _decided(table, columns[:2])
 
 
 LAYOUT = Layout(

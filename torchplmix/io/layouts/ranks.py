@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ from torchplmix.io.layouts.layout import (
 from torchplmix.io.layouts.numbers import likely_codes, read_numbers
 from torchplmix.io.layouts.orderings import contests
 from torchplmix.io.layouts.pairs import sides
-from torchplmix.io.layouts.strangers import sample, split
+from torchplmix.io.layouts.strangers import off_a_shared_scale, sample, split
 from torchplmix.io.options import Options, option, scores_advice
 from torchplmix.io.tables.names import (
     bracketed,
@@ -46,6 +47,7 @@ from torchplmix.io.tables.table import Table
 __all__ = ["LAYOUT"]
 
 _ASKS_FOR_RANKS = re.compile(r"\brank (the|these|each|your|them|all)\b|\bplease rank\b")
+_MOST_OTHERS = 50  # columns that are tried as a missing item
 _MOST_WORDS = 5  # in a column of ranks: codes and slips of the pen
 
 
@@ -125,6 +127,7 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
     rows = np.arange(len(table.places))
     marks, warnings, facts, away = read_numbers(table, columns, rows, options)
     facts["away"] = away._replace(item=away.item % len(items))
+    facts["hints"][:0] = () if options.scores else _completing(table, columns)
     notes += warnings
     if options.scores is None and are_scores([table.names[c] for c in columns]):
         notes.append(f"{WARNING}columns named as scores were read as ranks. {scores_advice()}")
@@ -148,6 +151,31 @@ def _margins(read: Read) -> Iterator[str]:
     labels = [str(table.places[-1]), *table.take_rows(slice(-1, None)).body.row(0)[:1]]
     if label := next(filter(is_summary, labels), None):
         yield f"the last row, {label!r}, is read as a ranker. If it sums up the others, remove it"
+
+
+def _another_scale(read: Read) -> Iterator[str]:
+    """Question a column that does not keep to the scale on which the others were rated."""
+    values = sample(read.table, read.columns)
+    if read.is_picked or not read.ballots.has_ties or not (odd := off_a_shared_scale(values)).any():
+        return
+    others = [read.table.names[c] for c in compress(read.columns, ~odd)]
+    yield (
+        f"{read.table.show([*compress(read.columns, odd)])} is read as an item, but is not on the "
+        f"others' scale. If it is none, pass {option('columns', others)}; if it is, list it too"
+    )
+
+
+def _completing(table: Table, columns: list[int]) -> Iterator[str]:
+    """Name, for an error, a column that holds the ranks which these ones skip."""
+    others = [c for c in range(len(table.names)) if c not in columns and table.is_numeric(c)]
+    if not others or share_of_rankings(sample(table, columns)) > 0.9:
+        return
+    for column in others[:_MOST_OTHERS]:
+        if share_of_rankings(sample(table, [*columns, column])) > 0.9:
+            yield (
+                f"Column {table.show([column])} holds the skipped ranks: list it in "
+                f"{option('columns')} too, and leave it out later with drop_items if need be"
+            )
 
 
 def _check_count(search: Search, columns: list[int]) -> None:
@@ -250,5 +278,5 @@ LAYOUT = Layout(
     ("base", "scores", "unranked_codes"),
     propose,
     parse,
-    doubts=(_margins,),
+    doubts=(_margins, _another_scale),
 )

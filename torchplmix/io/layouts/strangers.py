@@ -4,6 +4,7 @@ from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from torchplmix.data.plausibility import share_of_rankings
 from torchplmix.io.layouts.numbers import USUAL_CODES
@@ -11,7 +12,7 @@ from torchplmix.io.options import Options
 from torchplmix.io.tables.names import is_about_rankers, may_weight, number_in, role_of
 from torchplmix.io.tables.table import Table
 
-__all__ = ["Split", "has_repeats", "sample", "split"]
+__all__ = ["Split", "has_repeats", "off_a_shared_scale", "sample", "split"]
 
 _CELLS = 100_000  # that are looked at
 _ENOUGH = 10  # rows for a pattern not to be chance
@@ -39,6 +40,17 @@ def has_repeats(values: np.ndarray) -> bool:
     """Whether most rows hold some positive value twice."""
     ascending = np.sort(np.where(values > 0, values, np.nan), axis=1)
     return bool(2 * (ascending[:, 1:] == ascending[:, :-1]).any(1).sum() > len(values))
+
+
+def off_a_shared_scale(values: np.ndarray) -> np.ndarray:
+    """Mark the columns (n,) that pass the ends which most others share, or have just two values."""
+    cells = pd.DataFrame(values)
+    ends = pd.concat([cells.min(), cells.max()], axis=1).value_counts()
+    if len(values) < 2 * _ENOUGH or ends.empty or ends.iloc[0] < max(3, 0.6 * values.shape[1]):
+        return np.zeros(values.shape[1], bool)
+    (low, high), sizes = ends.index[0], cells.nunique().to_numpy()
+    is_beyond = ((values < low) | (values > high)).mean(0) > 0.15
+    return is_beyond | ((sizes == 2) & (np.median(sizes) > 4) & (cells.min().to_numpy() == low))
 
 
 def split(table: Table, columns: list[int], options: Options) -> Split:

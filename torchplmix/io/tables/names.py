@@ -17,7 +17,7 @@ _ROLES = {
     "possible count": "n num number total tally multiplicity",
     "possible weight": "weight weights wt wgt sampleweight sampleweights samplingweight "
     "surveyweight caseweight pweight finalweight",
-    "item": "item itemid itemname candidate candidatename alternative option",
+    "item": "item itemid itemname candidate candidatename alternative alt option",
     "rank": "rank position place preference",
     "cell": "ranking rankings ordering order preferences ballot vote",
     "unranked": "unranked",
@@ -61,6 +61,7 @@ _POSITIONS = (
     re.compile(rf"\b{_ORDINAL} ?{_NOUN}\b"),  # "Mayor 2nd choice"
     re.compile(rf"^{_ORDINAL}(?P<noun>)$"),  # "second", but not "second name"
 )
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=^[WL])(?=[A-Z][a-z])")  # HomeTeam, WTeam
 _BRACKETED = re.compile(r"([^\[]*)\[(.+)\]", re.DOTALL)  # a grid of Google Forms or LimeSurvey
 _ANNOTATED = re.compile(r"[T=](\d{1,6})|(\d{1,6})(?:=| *[-\u2013=:(] *[^\W\d].*)")  # T3, 1 (best)
 
@@ -75,7 +76,7 @@ class Position(NamedTuple):
 
 def words_of(name: str) -> list[str]:
     """Return the words of ``home_team`` or ``HomeTeam2``, in lower case."""
-    return re.findall(r"[^\W\d_]+|\d+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+    return re.findall(r"[^\W\d_]+|\d+", fold(_HUMP.sub(" ", name)))
 
 
 def role_of(name: str) -> str | None:

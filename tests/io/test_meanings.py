@@ -1,0 +1,97 @@
+"""Names and cells whose usual meaning is not the layout's: read so, or questioned."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import torchplmix as plm
+
+pytestmark = pytest.mark.filterwarnings("error::torchplmix.DataWarning")
+
+ITEMS = np.array(list("abcde"))
+ORDERS = np.random.default_rng(0).random((60, 5)).argsort(1)
+RATINGS = pd.DataFrame(np.random.default_rng(1).integers(1, 6, (60, 5)), columns=ITEMS)
+
+
+def test_a_preference_may_run_either_way(read, spelt):
+    text = "id,item,preference\n1,a,1\n1,b,2\n2,a,2\n2,b,1\n"
+    with pytest.warns(plm.DataWarning, match="1 is read as the best in 'preference'"):
+        read(text)
+    assert spelt(read(text, scores=False)) == ["a>b", "b>a"]
+    assert spelt(read(text, scores=True)) == ["b>a", "a>b"]
+    assert len(read(text.replace("preference", "preference_rank"))) == 2
+
+
+def test_a_nine_above_a_short_scale():
+    is_code = np.eye(60, 5, dtype=bool)
+    with pytest.warns(plm.DataWarning, match="9 read as a score"):
+        plm.read(RATINGS.mask(is_code, 9), scores=True)
+    lost = plm.read(RATINGS.mask(is_code, 9), scores=True, unranked_codes=["9"])
+    assert not lost.to_ranks().numpy()[is_code].any()
+    for scale in ([1, 3, 5, 7, 9], [1, 2, 3, 4, 6], [5, 6, 7, 8, 9]):
+        assert len(plm.read(RATINGS.map(lambda x, own=scale: own[x - 1]), scores=True)) == 60
+
+
+@pytest.mark.parametrize("values", [[0, 1, 2, 3], [1, 2], [2, 4, 6, 7]])
+def test_a_column_off_the_scale_of_ratings(values):
+    frame = RATINGS.assign(children=np.resize(values, 60))
+    with pytest.warns(plm.DataWarning, match="'children' is read as an item"):
+        plm.read(frame, scores=True)
+    assert plm.read(frame, scores=True, columns=list(ITEMS)).n_items == 5
+    assert plm.read(frame, scores=True, columns=list(frame)).n_items == 6
+
+
+def test_medals_out_of_order(spelt):
+    frame = pd.DataFrame({"bronze": ["a", "b"], "gold": ["b", "c"], "silver": ["c", "a"]})
+    with pytest.warns(plm.DataWarning, match="against their names"):
+        plm.read(frame, layout="orderings")
+    with pytest.warns(plm.DataWarning, match="Put the best first"):
+        plm.Rankings.from_orderings(frame)
+    data = plm.read(frame, layout="orderings", columns=["gold", "silver", "bronze"])
+    assert spelt(data) == ["b>c>a", "c>a>b"]
+
+
+def test_w_and_l_name_the_winner_and_the_loser(read, spelt):
+    text = "LTeamID,LScore,WTeamID,WScore\n11,60,12,70\n13,50,11,80\n"
+    for options in ({}, {"layout": "pairs", "columns": ["LTeamID", "WTeamID"]}):
+        assert spelt(read(text, **options)) == ["12>11|", "11>13|"]
+
+
+@pytest.mark.parametrize(("own", "other"), [("goals_for", "goals_against"), ("GF", "GA")])
+def test_goals_against_are_the_opponents(read, spelt, own, other):
+    text = f"team,opponent,{other},{own}\na,b,0,2\nb,c,3,1\n"
+    assert spelt(read(text)) == ["a>b|", "c>b|"]
+    with pytest.raises(ValueError, match=f"'opponent', '{own}', '{other}'"):
+        read(text, layout="pairs", columns=["team", "opponent", other, own])
+
+
+@pytest.mark.parametrize("separator", [", ", ";", " | "])
+def test_a_name_may_hold_a_greater_than_sign(rows, separator):
+    lists = np.array(["tea", "Range >300km", "milk", ">50", "ale"])[ORDERS].tolist()
+    assert rows(plm.read(pd.DataFrame({"ranking": map(separator.join, lists)}))) == lists
+
+
+def test_names_with_commas_are_still_parted_by_arrows(rows):
+    for n in (1, 3, 60):
+        lists = np.char.add(np.char.add(ITEMS, ", "), np.char.upper(ITEMS))[ORDERS[:n]].tolist()
+        assert rows(plm.read(pd.DataFrame({"ranking": map(" > ".join, lists)}))) == lists
+
+
+def test_a_column_left_out_is_named_as_the_cause_of_gaps():
+    frame = pd.DataFrame(ORDERS + 1, columns=ITEMS)
+    with pytest.raises(ValueError, match="Column 'c' holds the skipped ranks"):
+        plm.read(frame, layout="ranks", columns=list("abde"))
+
+
+def test_a_covariate_is_no_position():
+    frame = pd.DataFrame(ITEMS[ORDERS[:, :3]], columns=["1st", "2nd", "3rd"])
+    assert plm.Rankings.from_orderings(frame).n_items == 5
+    with pytest.warns(plm.DataWarning, match="position, 'county' too"):
+        plm.Rankings.from_orderings(frame.assign(county=["north", "south"] * 30))
+
+
+def test_the_rows_of_a_frame_of_ranks_are_no_orderings():
+    frame = pd.DataFrame(ORDERS + 1, columns=ITEMS)
+    with pytest.warns(plm.DataWarning, match="use from_ranks"):
+        plm.Rankings.from_orderings((row for _, row in frame.iterrows()), base=1)
+    assert plm.Rankings.from_ranks(row for _, row in frame.iterrows()).items == tuple(ITEMS)
