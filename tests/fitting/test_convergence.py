@@ -239,3 +239,13 @@ def test_a_mode_that_is_only_a_little_poorer_is_left_too(shared, seed):
     data = plm.read(shared / "apa.soi")
     one, four = (plm.fit(data, 3, chains=n, seed=seed).criteria()["DIC1"].item() for n in (1, 4))
     assert four == pytest.approx(one, abs=2)
+
+
+@pytest.mark.parametrize("further", [{"ess": 400}, {"draws": 4000}])
+def test_extending_finishes_a_burn_in_that_was_cut_short(two_groups, further):
+    stopped = plm.fit(two_groups, 2, ess=400, max_seconds=1e-9)
+    before = estimates_of(stopped.best()).sample
+    after = estimates_of(stopped.extend(**further).best()).sample
+    assert before.history.burn_in + before.history.draws < 100 < after.history.burn_in
+    assert after.history.draws >= further.get("draws", 0) and not after.history.stopped
+    assert after.deviance_variance == pytest.approx(2 * 7, rel=0.3)  # chi-squared, 7 parameters

@@ -110,6 +110,8 @@ def _resumed(task: Task, sample: Sample, settings: Settings) -> Chains:
     ]
     times, total = np.arange(1, keep + 1) * history.draws // keep, n_chains * history.draws
     chains.history = history._replace(stopped="")
+    if history.stopped and history.burn_in + history.draws < settings.burn_in:
+        return chains  # with no draws, as those were still part of the burn-in
     chains.pool = Pool(
         history.draws,
         times,
@@ -129,6 +131,10 @@ def _resumed(task: Task, sample: Sample, settings: Settings) -> Chains:
 def _procedure(chains: Chains, settings: Settings, clock: Clock, more: int) -> Rounds:
     """Take up the sampler that was in use, or the one asked for, and go on."""
     history, keep = chains.history, settings.keep
+    if chains.pool is None:
+        least = history.draws + more if more else keep
+        yield from sampling.procedure(chains, replace(settings, draws=max(least, keep)), clock)
+        return
     if not more and sampling.is_done(chains, settings, 0):
         return
     sampler = history.sampler if settings.sampler == "auto" else settings.sampler
