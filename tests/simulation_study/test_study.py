@@ -88,7 +88,8 @@ def test_a_folder_of_version_1_still_resumes(tmp_path):
     (tmp_path / "batches").mkdir()
     for name in ("study.json", "batches/00000.json"):
         (tmp_path / name).write_bytes((fixture / name).read_bytes())
-    result = plm.study(tmp_path, **SMALL | {"n_datasets": 1})
+    with pytest.warns(plm.ConvergenceWarning, match="they have no 'ess'"):
+        result = plm.study(tmp_path, **SMALL | {"n_datasets": 1})
     kept = json.loads((fixture / "batches/00000.json").read_text())["criteria"]
     assert {row["DIC1"] for row in kept} < set(result.criteria["DIC1"])
     with pytest.raises(ValueError, match="sampler was 'gibbs', not 'auto'"):
@@ -129,3 +130,20 @@ def test_a_bad_study_leaves_no_folder(tmp_path, options, message):
 def test_rates_that_would_mislead_are_said_to(tmp_path, options, message):
     with pytest.warns(plm.ConvergenceWarning, match=message):
         plm.study(tmp_path, **SMALL | {"n_datasets": 1, "censoring": ["A"]} | options)
+
+
+LARGE = {"true_components": 2, "censoring": "A", "n_datasets": 2, "n_components": 2}
+LARGE |= {"n_rankers": 100_000, "extras": ["MFM"], "n_starts": 4}
+
+
+def test_every_run_is_judged(tmp_path):
+    with pytest.warns(plm.ConvergenceWarning, match="MFM has fewer than 100 effective draws in 2"):
+        short = plm.study(tmp_path / "short", **LARGE, draws=1000, burn_in=100)
+    by_bic = short.choices.query("method == 'BIC'")
+    assert by_bic.ess.tolist() == short.criteria.ess.tolist()
+
+
+def test_a_censoring_that_identifies_no_mixture(tmp_path):
+    censoring = {"all": [0, 0, 0, 0, 1], "first": [1, 0, 0, 0, 0]}
+    with pytest.warns(plm.DataWarning, match="Top-1 data in dataset 'first' identify only G = 1"):
+        plm.study(tmp_path, **SMALL | {"n_datasets": 1, "censoring": censoring})

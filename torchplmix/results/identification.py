@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ from torchplmix.models.prior import Prior
 from torchplmix.postprocessing import anchors, comparisons
 from torchplmix.postprocessing.freedom import degrees_of_freedom
 from torchplmix.results.arguments import idle_arguments, no_mode
+
+_Finder = Callable[[Rankings, Choices, Settings], Iterable[tuple[str, str]]]
 
 _FEW = 0.05  # of the rankers
 
@@ -89,18 +91,28 @@ _ONE_LENGTH = (
 
 def data_warning(datasets: Mapping[Hashable, Rankings], settings: Settings) -> str:
     """Say what cannot be estimated, once for each kind of fault; an empty string if all can."""
+    return _worded(datasets, settings, _all_faults)
+
+
+def design_warning(datasets: Mapping[Hashable, Rankings], settings: Settings) -> str:
+    """Say only what follows from the settings and from what was asked, whatever the answers."""
+    return _worded(datasets, settings, _unidentified)
+
+
+def _all_faults(data: Rankings, choices: Choices, settings: Settings) -> Iterator[tuple[str, str]]:
+    yield from _unidentified(data, choices, settings)
+    yield from _disconnected(choices, data.items, settings.prior)
+    yield from _obscured(choices, data.items) if max(settings.sizes) > 1 else ()
+    yield from _left_off(data)
+    yield from _repeated_ids(data)
+    yield from _uneven(data, choices)
+
+
+def _worded(datasets: Mapping[Hashable, Rankings], settings: Settings, find: _Finder) -> str:
     found = defaultdict(list)
     for key, data in datasets.items():
-        choices, where = Choices.of(data), f" in dataset {key!r}" * (len(datasets) > 1)
-        faults = (
-            *_unidentified(data, choices, settings),
-            *_disconnected(choices, data.items, settings.prior),
-            *(_obscured(choices, data.items) if max(settings.sizes) > 1 else ()),
-            *_left_off(data),
-            *_repeated_ids(data),
-            *_uneven(data, choices),
-        )
-        for text, detail in faults:
+        where = f" in dataset {key!r}" * (len(datasets) > 1)
+        for text, detail in find(data, Choices.of(data), settings):
             found[text].append(f"{' ' * bool(detail)}{detail}{where}")
     texts = [text.format(_joined(details)) for text, details in found.items()]
     if found.keys() & {_NEVER_WINS, _NEVER_LOSES, _ONE_WAY}:

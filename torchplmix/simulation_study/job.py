@@ -71,6 +71,7 @@ class Job(NamedTuple):
         main = fits[0]
         table = main.criteria(loo="LOO" in self.extras)
         table["converged"] = [estimates_of(model).mode.converged for model in main]
+        table["ess"], table["r_hat"] = zip(*(estimates_of(m).verdict for m in main), strict=True)
         if self.settings.max_seconds is not None:
             late = {
                 m.dataset for fit in fits for m in fit if estimates_of(m).sample.history.stopped
@@ -80,18 +81,26 @@ class Job(NamedTuple):
         if not self.settings.unknown:
             criteria = table.filter([*PAPER, "WAIC", "LOO"])
             chosen = {name: values.unstack().idxmin(axis=1) for name, values in criteria.items()}
+        ess = {
+            name: [table["ess"][key] for key in enumerate(sizes)] for name, sizes in chosen.items()
+        }
         for fit, own in zip(fits, self.runs, strict=True):
             if own.unknown:
-                chosen[own.unknown.process.upper()] = _counted(fit, own.unknown)
+                name = own.unknown.process.upper()
+                chosen[name] = _counted(fit, own.unknown)
+                ess[name] = [estimates_of(model).verdict.ess for model in fit]
         tables: Tables = {}
         if isinstance(self.design, Scenarios):
-            verdicts = [estimates_of(model).verdict for model in main]
-            table["ess"], table["r_hat"] = zip(*verdicts, strict=True)
             sizes = main.select() if self.settings.unknown else chosen[default_criterion(main)]
             tables = _recovered(main, sizes.tolist())
         tables["criteria"] = table.reset_index().to_dict("records")
         tables["choices"] = [
-            {"dataset": index, "method": name, "chosen": int(numbers[index])}
+            {
+                "dataset": index,
+                "method": name,
+                "chosen": int(numbers[index]),
+                "ess": ess[name][index],
+            }
             for index in range(len(cases))
             for name, numbers in chosen.items()
         ]

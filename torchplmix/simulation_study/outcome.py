@@ -1,11 +1,14 @@
 """What a study found."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
 from torchplmix._text import listing, percent, plural
 from torchplmix.fitting.settings import Settings
+from torchplmix.models import PROCESSES
 from torchplmix.output import layout
 from torchplmix.results.recovery import Recovery, tabulate
 from torchplmix.results.warnings import LEAST_ESS
@@ -27,7 +30,7 @@ class Study(NamedTuple):
     criteria : DataFrame
         A row for each dataset and number of components.
     choices : DataFrame
-        A row for each dataset and method, with the number ``chosen``.
+        A row for each dataset and method, with the number ``chosen`` and that model's ``ess``.
     """
 
     criteria: pd.DataFrame
@@ -107,9 +110,9 @@ def outcome(tables: Tables) -> tuple[Study, dict[str, pd.DataFrame]]:
     return ScenarioStudy(criteria, choices, found), frames
 
 
-def shortcomings(criteria: pd.DataFrame, settings: Settings) -> str:
+def shortcomings(result: Study, settings: Settings) -> str:
     """Say why the rates or the estimates may mislead; an empty string if there is no reason."""
-    texts, n_draws = [], settings.draws * settings.chains
+    texts, criteria, n_draws = [], result.criteria, settings.draws * settings.chains
     if lacking := sorted({*criteria.true_components} - {*settings.sizes}) * (not settings.unknown):
         texts.append(
             f"No criterion can choose the true G = {listing(lacking)}, which was not fitted; add "
@@ -130,12 +133,27 @@ def shortcomings(criteria: pd.DataFrame, settings: Settings) -> str:
         texts.append(
             f"EM did not converge for {plural(count, 'model')}; see the column 'converged'."
         )
-    if "ess" in criteria and not is_late:
-        is_true = criteria.n_components == criteria.true_components
-        if count := int((criteria.ess[is_true] < LEAST_ESS).sum()):
-            texts.append(
-                f"Of the models with the true G, {count:,} of {is_true.sum():,} have fewer than "
-                f"{LEAST_ESS} effective draws, so their intervals are rough; see the column 'ess', "
-                "and run a new study with ess=400."
+    return " ".join([*texts, *(() if is_late else _unmixed(result, settings))])
+
+
+def _unmixed(result: Study, settings: Settings) -> Iterator[str]:
+    """Count the short chains among the models with the true G, and the runs with an unknown one."""
+    criteria, choices = (x if "ess" in x else x.assign(ess=math.nan) for x in result)
+    remedy = 'run a new study with sampler="auto", ess=400 (--sampler, --ess).'
+    is_true = (criteria.n_components == criteria.true_components) & (not settings.unknown)
+    if count := int((criteria.ess[is_true] < LEAST_ESS).sum()):
+        yield (
+            f"Of the models with the true G, {count:,} of {is_true.sum():,} have fewer than "
+            f"{LEAST_ESS} effective draws, so their criteria and intervals are rough; see the "
+            f"column 'ess', and {remedy}"
+        )
+    unknown = choices[choices.method.str.lower().isin(PROCESSES)]
+    for method, ess in unknown.groupby("method", sort=False).ess:
+        if count := int((ess < LEAST_ESS).sum()):
+            yield (
+                f"{method} has fewer than {LEAST_ESS} effective draws in {count:,} of "
+                f"{plural(len(ess), 'dataset')}, so its rate may be far off; see the column 'ess' "
+                f"of the choices, and {remedy}"
             )
-    return " ".join(texts)
+    if choices.ess.isna().any():
+        yield "An earlier version fitted some datasets: they have no 'ess', and are not judged."

@@ -14,7 +14,7 @@ from torchplmix.fitting import hardware
 from torchplmix.fitting.settings import Settings
 from torchplmix.models.prior import Prior
 from torchplmix.models.unknown import Unknown
-from torchplmix.results.identification import data_warning
+from torchplmix.results.identification import data_warning, design_warning
 from torchplmix.simulation_study.batches import finish
 from torchplmix.simulation_study.design import CENSORING, Design
 from torchplmix.simulation_study.folder import Folder
@@ -153,14 +153,14 @@ def study(
 
     cases = design.cases()
     job.datasets(cases[:size])  # refuses what could not run, before the folder is touched
-    firsts = job.datasets(
-        [case for case in cases if case.replicate == 0] if scenarios else cases[:1]
-    )
+    firsts = job.datasets([case for case in cases if case.replicate == 0])
     team.agree(json.dumps([manifest, cases, size, list(map(digest, firsts.values()))]))
-    if scenarios and (text := data_warning({c[0]: d for c, d in firsts.items()}, settings)):
+    # The paper's Beta supports make extreme datasets on purpose, so only its design is judged.
+    about = data_warning if scenarios else design_warning
+    if text := about({case[0]: data for case, data in firsts.items()}, settings):
         warn(text, DataWarning)
     result = finish(job, size, Folder(folder), manifest, team, progress)
-    if text := shortcomings(result.criteria, settings):
+    if text := shortcomings(result, settings):
         warn(text, ConvergenceWarning)
     return result
 
