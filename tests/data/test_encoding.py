@@ -72,7 +72,7 @@ def test_items_reorder_or_rename_the_columns_of_a_frame():
 
 
 @pytest.mark.parametrize(
-    "values", [[4, 2], np.array([4.0, 2.0]), torch.tensor([4, 2]), pd.Series([4, 2], [9, 0])]
+    "values", [[4, 2], np.array([4.0, 2.0]), torch.tensor([4, 2]), pd.Series([4, 2], [3, 9])]
 )
 def test_every_spelling_of_counts_and_ids(values):
     data = Rankings.from_orderings(PADDED, counts=values, ids=values)

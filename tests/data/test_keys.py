@@ -1,5 +1,7 @@
 """Whatever is keyed by people, or by the rankings themselves, reaches the right rows."""
 
+import warnings
+
 import pandas as pd
 import pytest
 
@@ -145,3 +147,21 @@ def test_a_tally_of_other_rows_is_not_advised_by_position():
     with pytest.warns(plm.DataWarning, match="Make the rows from that index"):
         from_ranks(ANSWERS[ITEMS].to_numpy()[:2], counts=counts)
     assert len(from_ranks(counts.index.to_frame(), counts=counts)) == 2
+
+
+@pytest.mark.parametrize("argument", ["counts", "sample_weights"])
+def test_a_series_beside_lists_is_questioned_unless_it_is_plainly_in_order(argument):
+    rows, who = [["a", "b"], ["b", "c"], ["c", "a"]], ["zoe", "ann", "max"]
+    filtered = pd.Series([90, 9, 1], [0, 2, 3])
+    grouped = filtered.groupby(pd.Series(who, filtered.index, name="who")).sum()
+
+    def made(values, **ids):
+        return getattr(plm.Rankings.from_orderings(rows, **{argument: values}, **ids), argument)
+
+    for values, ids in ((filtered.sort_values(), None), (grouped, None), (filtered, pd.Index(who))):
+        with pytest.warns(plm.DataWarning, match="holds labels, and the rows have none"):
+            made(values, ids=ids)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for values, ids in ((filtered, None), (grouped, who), (grouped, pd.Series(who))):
+            assert made(values, ids=ids).tolist() == [90, 9, 1]

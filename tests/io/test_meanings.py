@@ -95,3 +95,15 @@ def test_the_rows_of_a_frame_of_ranks_are_no_orderings():
     with pytest.warns(plm.DataWarning, match="use from_ranks"):
         plm.Rankings.from_orderings((row for _, row in frame.iterrows()), base=1)
     assert plm.Rankings.from_ranks(row for _, row in frame.iterrows()).items == tuple(ITEMS)
+
+
+def test_orderings_that_run_from_the_worst_are_told_what_to_do(read):
+    with pytest.raises(ValueError, match="best first, as 'a > b'"):
+        read("ranking\na < b < c\nb < a < c\n")
+
+
+def test_points_from_zero_are_offered_scores(spelt):
+    frame = pd.DataFrame({"a": [2, 0], "b": [1, 2], "c": [0, 1]})
+    with pytest.raises(ValueError, match="scores=True if they are points"):
+        plm.read(frame, layout="ranks")
+    assert spelt(plm.read(frame, layout="ranks", scores=True)) == ["a>b>c", "b>c>a"]

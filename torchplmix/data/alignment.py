@@ -11,6 +11,7 @@ from torchplmix._warnings import DataWarning, warn
 from torchplmix.data.counted import by_rows, is_tally, levels_like
 from torchplmix.data.encoding import untensored
 from torchplmix.data.indexes import (
+    as_text,
     column_called,
     has_index,
     is_default,
@@ -50,24 +51,42 @@ def aligned(rows: Any, **columns: Any) -> dict[str, Any]:
         titled = {title: key for title, key in titled.items() if title and key is not None}
         matched = {name: _to_frame(name, own, rows, titled) for name, own in indexed.items()}
         return columns | keys | matched
-    listed = [key for name, key in keys.items() if name not in indexed and key is not None]
-    indexed = {name: _to_lists(name, column, rows, listed) for name, column in indexed.items()}
-    indexes = [column.index for name, column in indexed.items() if column is columns[name]]
-    if not all(index.equals(indexes[0]) for index in indexes):
+    own_keys = [key for key in keys.values() if key is not None]
+    matched = {
+        name: _to_lists(name, own, rows, [key for key in own_keys if not _share_index(key, own)])
+        for name, own in indexed.items()
+    }
+    _question_positions({n: indexed[n] for n, own in matched.items() if own is None}, own_keys)
+    return columns | {name: own for name, own in matched.items() if own is not None}
+
+
+def _share_index(key: Any, column: Any) -> bool:
+    return has_index(key) and key.index.equals(column.index)
+
+
+def _question_positions(columns: Mapping[str, Any], keys: list[Any]) -> None:
+    """Warn of columns that go by position, unless their index shows that they are in order."""
+    if not columns:
+        return
+    name, first = next(iter(columns.items()))
+    index, remedy = first.index, "Give the rows as a frame or Series to match by index"
+    are_numbers = index.dtype.kind in "iu" and index.name is None and index.is_monotonic_increasing
+    is_filtered = are_numbers and not any(isinstance(key, pd.Index) for key in keys)
+    labels = [pd.Index(untensored(key), tupleize_cols=False) for key in keys if np.iterable(key)]
+    is_key = any([*map(as_text, index)] == [*map(as_text, own)] for own in labels)
+    if not all(column.index.equals(index) for column in columns.values()):
         warn(
-            f"{listing(indexed)} have different indexes, and the rows have none, so all are "
-            "matched by position. Give the rows as a frame or Series to match by index.",
+            f"{listing(columns)} have different indexes, and the rows have none, so all are "
+            f"matched by position. {remedy}.",
             DataWarning,
         )
-    elif indexes and is_shuffled(indexes[0]):
-        name = next(name for name, column in indexed.items() if column is columns[name])
+    elif not (is_default(index) or is_filtered or is_key):
+        held = "row numbers out of order" if is_shuffled(index) else "labels"
         warn(
-            f"The index of {name} holds row numbers out of order, and the rows have none, so it is "
-            "matched by position. Give the rows as a frame or Series to match by index, or pass "
-            f"its {unlabelled(name, columns[name])}.",
+            f"The index of {name} holds {held}, and the rows have none, so it is matched by "
+            f"position. {remedy}; or, if it is in their order, pass its {unlabelled(name, first)}.",
             DataWarning,
         )
-    return columns | indexed
 
 
 def labels_of(rows: Any) -> np.ndarray | None:
@@ -175,12 +194,16 @@ def _to_frame(name: str, column: Any, rows: Any, keys: Mapping[Any, Any]) -> Any
 
 
 def _to_lists(name: str, column: Any, rows: Any, keys: list[Any]) -> Any:
-    """Match to rows that have no index: by their ids or rankers, or by the rows themselves."""
+    """Match to rows that have no index: by their ids or rankers, or by the rows themselves.
+
+    Return None for a column that is like none of those.
+    """
     index, is_doubtful = column.index, False
     if (matched := by_rows(column, rows, bool(keys))) is not None:
         return matched
     if is_tally(column, rows) and not keys:
         warn(f"Matched by position, as {_UNMATCHED.format(name)}.", DataWarning)
+        return column
     if (own := column_called(column, "id")) is not None:
         index = pd.Index(own)
     for key in [] if is_default(index) and index.name is None else keys:
@@ -201,4 +224,4 @@ def _to_lists(name: str, column: Any, rows: Any, keys: list[Any]) -> Any:
             f'.rename_axis("id"), or pass its {unlabelled(name, column)}.',
             DataWarning,
         )
-    return column
+    return column if is_doubtful else None

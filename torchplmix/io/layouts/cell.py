@@ -52,7 +52,7 @@ def propose(search: Search) -> Iterator[Reading]:
     table, columns = search.table, search.columns
     is_alone = len(columns) == 1
     texts = table.body.take_columns(columns).texts if is_alone else []
-    if is_alone and (search.options.columns or any(">" in text for text in texts)):
+    if is_alone and (search.options.columns or any(">" in text or " < " in text for text in texts)):
         yield Reading(columns, Confidence.BY_CELLS)
     elif arrows := [c for c in columns if has_arrows(table, c)]:
         yield from (Reading([c], Confidence.BY_CELLS, table.names[c]) for c in arrows)
@@ -69,6 +69,7 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
     if (split := splitter(texts[1:], options.items or ())) is None:
         raise ValueError(
             f"no cell of {table.show(columns)} holds an ordering like 'a > b', 'a;b' or '[a, b]'"
+            + "; write 'b < a' best first, as 'a > b'" * any("<" in text for text in texts)
         )
     weak = (x for x in texts if ">=" in x and any(own[0] == "" for own in split(x)[1:]))
     table.refuse_texts(columns, dict.fromkeys(weak, "'>=' may be a win or a tie: write '>' or '='"))

@@ -194,7 +194,7 @@ def _check_zeros(
         return [], False  # they are no ranks at all, as their gaps will show
     remedy = (
         f"so the ranks may count from 0. Pass {option('base', 0)} if 0 is the best rank, "
-        f"or {option('base', 1)} if 0 means unranked"
+        f"{option('base', 1)} if 0 means unranked, or {option('scores', True)} if they are points"
     )
     if np.nanmax(values) == 1:
         remedy = (

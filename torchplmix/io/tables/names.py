@@ -32,7 +32,7 @@ _TALLY = re.compile(  # "n_voters", "Number of ballots" and "vote count", but no
     rf"|(?:{_COUNTED}s?|total)(?:count|total|tally|freq|frequency)"
 )
 _WEIGHT = re.compile(
-    r"weight(s|ing)?|wt\w*|\w*wgh?t|(?!newt)\w*wt|[afi]weight"
+    r"weight(s|ing)?|wt\w*|\w*wgh?t|(?!newt)\w*wt|[afi]weight|raked"
     r"|gewicht(ung)?|poids|peso|pond\w*ra(tion|tore|dor|ci\wn)"
 )
 _COUNTING = re.compile(
