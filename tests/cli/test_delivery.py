@@ -147,6 +147,17 @@ def test_a_report_of_any_name_is_written(run):
 
 
 @POSIX
+@pytest.mark.filterwarnings("always::torchplmix.ConvergenceWarning")
+def test_a_warning_that_nobody_reads_does_not_cost_the_fit(run, monkeypatch):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with os.fdopen(writer, "w") as broken, monkeypatch.context() as patch:
+        patch.setattr("sys.stderr", broken)
+        assert run(f"{FIT} --save fit.safetensors")[0] == 0
+    assert "the largest that was tried" in plm.load("fit.safetensors").warnings[0]
+
+
+@POSIX
 def test_a_private_file_stays_private(run):
     Path("fit.safetensors").touch(0o600)
     assert run(f"{FIT} --save fit.safetensors")[0] == 0

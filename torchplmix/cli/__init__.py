@@ -15,7 +15,7 @@ from functools import cache, partial
 from types import FrameType
 from typing import NoReturn
 
-from torchplmix.cli.messages import say
+from torchplmix.cli.messages import say, silence
 
 __all__ = ["main"]
 
@@ -32,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_: once(str(message))  # type: ignore[assignment, misc]
             args.run(args)
     except BrokenPipeError:  # as after `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        silence(sys.stdout)
         return 141
     except (ValueError, OSError, ImportError, MemoryError) as error:
         say("error", str(error) or "out of memory")  # only a MemoryError comes with no text
