@@ -107,3 +107,9 @@ def test_points_from_zero_are_offered_scores(spelt):
     with pytest.raises(ValueError, match="scores=True if they are points"):
         plm.read(frame, layout="ranks")
     assert spelt(plm.read(frame, layout="ranks", scores=True)) == ["a>b>c", "b>c>a"]
+
+
+@pytest.mark.parametrize("words", ["least favourite at the top", "worst first"])
+def test_a_question_that_puts_the_worst_on_top(read, words):
+    with pytest.warns(plm.DataWarning, match="against the name"):
+        read(f"ID,Rank these ({words})\n1,a;b;c;\n2,b;a;c;\n")

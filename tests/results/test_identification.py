@@ -249,18 +249,25 @@ def test_a_ranker_who_ties_everything_raises_no_doubt():
     assert said(Rankings.from_orderings(orderings), 2) == ""
 
 
-def test_a_wave_that_lacked_an_item():
-    waves = [plm.simulate([1], [np.ones(k)], 600, seed=k).to_ranks().numpy() for k in (5, 4)]
-    ranks = pd.concat(map(pd.DataFrame, waves), ignore_index=True)
-    assert "as their last: '4' in rows 600 to 1199" in said(Rankings.from_ranks(ranks))
+@pytest.mark.parametrize(
+    ("other", "lacking"), [("abcde", "'e'"), ("abcdef", "'e', 'f'"), ("abce", "'e'")]
+)
+def test_a_wave_that_lacked_items(other, lacking):
+    rng = np.random.default_rng(0)
+    waves = [
+        pd.DataFrame(rng.random((n, len(items))), columns=list(items)).rank(axis=1)
+        for items, n in (("abcd", 700), (other, 600))
+    ]
+    ranks = pd.concat(waves, ignore_index=True).sample(frac=1, random_state=0)
+    assert f"as their last: {lacking} in 700 rows" in said(Rankings.from_ranks(ranks))
     for advised in ({"unranked": "absent"}, {"offered": ranks.notna().to_numpy()}):
         fit = plm.fit_map(Rankings.from_ranks(ranks, **advised), 1)
         assert fit.warnings == ()
-        np.testing.assert_allclose(fit.best().map.supports, 0.2, atol=0.03)
+        np.testing.assert_allclose(fit.best().map.supports, 1 / ranks.shape[1], atol=0.03)
 
 
-def test_sorted_rankings_are_no_waves():
-    ranks = pd.DataFrame(plm.simulate([1], [[4, 3, 2, 1]], 400).censor(3).to_ranks().numpy())
-    ranks = ranks.mask((ranks == 0) | (ranks == 4))
-    for by in ([3], [3, 2], [0, 1, 2, 3]):
-        assert said(Rankings.from_ranks(ranks.sort_values(by))) == ""
+@pytest.mark.parametrize("supports", [[4, 3, 2, 1], [40, 30, 2, 1], [40, 30, 20, 1], [9, 3, 1]])
+def test_rankers_who_stop_early_are_no_wave(supports):
+    for seed in range(5):
+        ranks = plm.simulate([1], [supports], 400, seed=seed).to_ranks().numpy()
+        assert said(Rankings.from_ranks(ranks % len(supports), base=1)) == ""

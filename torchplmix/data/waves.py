@@ -2,34 +2,31 @@
 
 import numpy as np
 
-_FEWEST = 20  # rows in a run
-_MOST = 0.8  # of the rows
+from torchplmix.data.lists import Lists, unique_rows
+
+_FEWEST = 20  # rows in a wave
+_NEARLY_ALL, _OFTEN = 0.97, 0.25
 
 
-def run_without_item(orderings: np.ndarray) -> tuple[int, slice] | None:
-    """Return an item that most orderings (rows, L) list, and a run that lists all the rest."""
-    n_rows, (rows, places) = len(orderings), np.nonzero(orderings >= 0)
-    order = orderings[rows, places].argsort(kind="stable")
-    items, rows, places = orderings[rows, places][order], rows[order], places[order]
-    uses = np.bincount(items)
-    for item in np.flatnonzero(uses >= _FEWEST / 2):
-        own = slice(*np.searchsorted(items, [item, item + 1]))
-        edges = np.r_[-1, rows[own], n_rows]
-        at = np.diff(edges).argmax()
-        run = slice(edges[at] + 1, edges[at + 1])
-        inside = orderings[run]
-        if len(inside) < _FEWEST or uses[item] < _MOST * (n_rows - len(inside)):
+def left_off(lists: Lists) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return items that lists of one length nearly all lack, and the rows that lack them.
+
+    Rankers who stop early leave out all sorts of items, and those seldom win in other rows.
+    """
+    orderings, size = lists.orderings, lists.n_items
+    for length in np.flatnonzero(np.bincount(lists.n_listed)[:size] >= _FEWEST)[::-1]:
+        if length < max(2, size / 2):
+            break
+        rows = np.flatnonzero(lists.n_listed == length)
+        sets = unique_rows(np.sort(orderings[rows, :length]))[1]
+        uses = np.bincount(sets)
+        n_waves = 1 + (size > 3)  # a second may have another item in one's place
+        if uses.max() < _FEWEST or np.sort(uses)[-n_waves:].sum() < _NEARLY_ALL * len(rows):
             continue
-        size = len(np.unique(inside[inside >= 0]))
-        full = inside[(inside >= 0).sum(1) == size, :size]
-        if len(full) >= _MOST * len(inside) and not (
-            _has_sorted_column(np.c_[full, full.argsort(1)]) or _has_sorted_column(places[own])
-        ):
-            return int(item), run
+        rows = rows[sets == uses.argmax()]
+        lacking = np.setdiff1d(np.arange(size), orderings[rows[0]])
+        is_lacking = np.isin(orderings, lacking)
+        n_wins = (is_lacking[:, :-1] & ~is_lacking[:, 1:] & (orderings[:, 1:] >= 0)).any(1).sum()
+        if n_wins >= max(_OFTEN * is_lacking.any(1).sum(), len(rows) / _FEWEST, _FEWEST / 4):
+            return lacking, rows
     return None
-
-
-def _has_sorted_column(table: np.ndarray) -> bool:
-    """Whether the rows seem to be sorted, which makes such runs too."""
-    steps = np.diff(table, axis=0)
-    return bool(((steps >= 0).all(0) | (steps <= 0).all(0)).any())

@@ -11,7 +11,7 @@ from torchplmix._text import listing, plural
 from torchplmix.data.choices import Choices
 from torchplmix.data.rankings import Rankings
 from torchplmix.data.rows import is_named, lists_of, people
-from torchplmix.data.waves import run_without_item
+from torchplmix.data.waves import left_off
 from torchplmix.fitting.settings import Settings
 from torchplmix.io.tables.names import names_people
 from torchplmix.models.prior import Prior
@@ -52,8 +52,8 @@ _NOT_OFFERED = (
     "such an item's support; leave it out of the file, or with data.drop_items."
 )
 _LEFT_OFF = (
-    "A run of rankings is complete but for one item, which is read as their last:{}. If it was not "
-    'on offer there, give what each row was offered with offered=, or pass unranked="absent" '
+    "Many rankings are complete but for the same items, which are read as their last:{}. If those "
+    'were not on offer there, say what each row had with offered=, or pass unranked="absent" '
     "(--unranked absent) where all rank all that they were offered."
 )
 _APART = (
@@ -229,9 +229,9 @@ def _disconnected(
 
 def _left_off(data: Rankings) -> Iterator[tuple[str, str]]:
     lists = lists_of(data)
-    if found := lists.all_offered and lists.has_unlisted and run_without_item(lists.orderings):
-        item, rows = found
-        yield _LEFT_OFF, f"{data.items[item]!r} in rows {rows.start} to {rows.stop - 1}"
+    if found := lists.all_offered and lists.has_unlisted and left_off(lists):
+        names, rows = listing(repr(data.items[item]) for item in found[0]), found[1]
+        yield _LEFT_OFF, f"{names} in {plural(len(rows), 'row')}, from row {rows[0]}"
 
 
 def _repeated_ids(data: Rankings) -> Iterator[tuple[str, str]]:

@@ -23,7 +23,9 @@ _MAX_RANK = 10**9
 _MOST_CODES, _LONGEST_SCALE = 12, 20
 _GOOD, _BAD = "(?:most|best|highest|favou?rite)", "(?:least|worst|lowest)"
 _ABOVE_1, _MEANS = r"\b(?:[2-9]|[1-9]\d+)", r" *(?:[-\u2013=:(]|is|as|being|for) *(?:the |your )?"
-WORST_FIRST = re.compile(rf"\b{_BAD}(?: \w+)? to (?:the )?{_GOOD}\b", re.IGNORECASE)
+WORST_FIRST = re.compile(
+    rf"\b{_BAD}(?: \w+)? (?:to (?:the )?{_GOOD}|(?:at the|on) top|first)\b", re.IGNORECASE
+)
 _LABELLED = re.compile(r"(-?\d{1,6}) *[-\u2013=:(] *(\D.*)")
 _REVERSED = re.compile(  # "5 = best", "best (5)", "1 worst", "worst (1)", "from worst to best"
     rf"{_ABOVE_1}{_MEANS}{_GOOD}\b|\b{_GOOD}(?: \w+)? *[(=] *{_ABOVE_1}\b"
