@@ -113,3 +113,13 @@ def test_points_from_zero_are_offered_scores(spelt):
 def test_a_question_that_puts_the_worst_on_top(read, words):
     with pytest.warns(plm.DataWarning, match="against the name"):
         read(f"ID,Rank these ({words})\n1,a;b;c;\n2,b;a;c;\n")
+
+
+def test_a_table_of_choices_is_offered_no_other_reading():
+    rows = [
+        (i // 4, i % 4, x, int(j == 0))
+        for i in range(60)
+        for j, x in enumerate(ITEMS[ORDERS[i, :3]])
+    ]
+    with pytest.raises(ValueError, match=r"could be long\. Pass .*'alt', 'choice'\], scores=True"):
+        plm.read(pd.DataFrame(rows, columns=["id", "task", "alt", "choice"]))

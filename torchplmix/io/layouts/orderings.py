@@ -10,6 +10,7 @@ from torchplmix._warnings import WARNING
 from torchplmix.data.plausibility import place_of
 from torchplmix.io.ballots import Ballots, Marks
 from torchplmix.io.cells import integer, is_missing
+from torchplmix.io.layouts.keys import named
 from torchplmix.io.layouts.labels import PADDING, are_numbers, look_up
 from torchplmix.io.layouts.layout import Confidence, Layout, Read, Reading, Search, ballots_in
 from torchplmix.io.layouts.offers import unused_offers
@@ -160,6 +161,8 @@ def _unnamed(search: Search, columns: list[int], question: str) -> Reading | Non
             kept, doubtful = found
     needs = []
     if not options.layout:
+        if is_numeric and not all(map(table.is_numeric, named(table, columns, "item"))):
+            return None  # the items are named in a column of their own
         codes = table.body.codes[:_SAMPLE, kept]
         values = sample(table, kept) if is_numeric else codes[codes.any(1)].astype(float)
         is_mixed = not is_numeric and any(map(table.is_numeric, kept))
