@@ -271,3 +271,10 @@ def test_rankers_who_stop_early_are_no_wave(supports):
     for seed in range(5):
         ranks = plm.simulate([1], [supports], 400, seed=seed).to_ranks().numpy()
         assert said(Rankings.from_ranks(ranks % len(supports), base=1)) == ""
+
+
+def test_two_mixtures_of_three_items_can_fit_exactly():
+    counts = [4727, 8467, 8363, 34637, 15877, 27929]
+    data = Rankings.from_orderings([*map(list, itertools.permutations("abc"))], counts=counts)
+    assert "as many parameters as" in plm.fit_map(data, [1, 2]).warnings[-1]
+    assert plm.fit_map(data, 1).warnings == ()

@@ -10,6 +10,7 @@ from torchplmix._text import listing, plural
 from torchplmix.postprocessing import anchors
 from torchplmix.postprocessing.curvature import weight_error
 from torchplmix.results.estimates import Estimates, pooled
+from torchplmix.results.identification import room
 from torchplmix.results.tables import logits_of
 
 _ENOUGH_EVIDENCE = 5  # in log-likelihood, beyond 1 for each anchor that chance would give
@@ -102,6 +103,25 @@ def about_ridges(chosen: Mapping[Hashable, Estimates]) -> list[str]:
     return [
         f"The MAP of the chosen model{where} lies on a ridge: very different weights fit about as "
         "well. Go by the draws of fit, with posterior=True in assignments; or fit fewer components."
+    ] * bool(keys)
+
+
+def about_exact_fits(chosen: Mapping[Hashable, Estimates]) -> list[str]:
+    """Say where there are as many equations as unknowns, which may have several solutions.
+
+    With two items they have one: that is a mixture of binomials.
+    """
+    keys = [
+        repr(key)
+        for key, model in chosen.items()
+        if model.choices.n_items > 2
+        and 1 < model.n_components == room(model.choices, model.settings)
+    ]
+    where = _of_datasets(keys, len(chosen))
+    return [
+        f"The chosen model{where} has as many parameters as the answers have free frequencies, so "
+        "a very different mixture may fit as well as the MAP. Go by the intervals of fit with "
+        'sampler="tempered", ess=400 (--sampler, --ess).'
     ] * bool(keys)
 
 

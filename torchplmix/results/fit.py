@@ -456,7 +456,8 @@ def convergence_warning(fit: Fit[Any]) -> str:
             texts += chosen.about_penalty(best)
     if settings.draws:
         texts += chosen.about_effects(best)
-    return " ".join(texts + chosen.about_anchors(best) + chosen.about_ridges(best))
+    texts += chosen.about_anchors(best) + chosen.about_ridges(best) + chosen.about_exact_fits(best)
+    return " ".join(texts)
 
 
 def _key(fit: Fit[Any], dataset: Hashable) -> Hashable:

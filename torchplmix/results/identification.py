@@ -180,12 +180,16 @@ def _unidentified(
 
 def most_components(choices: Choices, settings: Settings) -> int:
     """Return the largest G, up to that fitted, with no more parameters than possible answers."""
+    return min(max(int(room(choices, settings)), 1), max(settings.sizes))
+
+
+def room(choices: Choices, settings: Settings) -> float:
+    """Return the G at which the parameters would be as many as the answers' free frequencies."""
     size = max(settings.sizes)
     has_lengths, n_logits = settings.lengths != "given", 1 + choices.design.shape[1]  # or a weight
     n_own = choices.n_items - 1 + has_lengths * (len(np.unique(choices.stages)) - 1) + n_logits
     freedom = degrees_of_freedom(choices, size * n_own, has_lengths)
-    most = (freedom * len(np.unique(choices.design, axis=0)) + n_logits) // n_own
-    return min(max(most, 1), size)
+    return (freedom * len(np.unique(choices.design, axis=0)) + n_logits) / n_own
 
 
 def _obscured(choices: Choices, items: tuple[str, ...]) -> Iterator[tuple[str, str]]:

@@ -145,7 +145,7 @@ def _troubled(find: _Finder, settings: Settings) -> Iterator[str]:
             f"the posterior lies beyond that for {group.names}, where the prior alone decides. "
             f"Fit n_components (--components) of at most {most}, and choose by a criterion."
         )
-    if group := find(_is_cramped):
+    if group := find(lambda model: _is_cramped(model) and not _exceeds_the_data(model)):
         remedy = f"raise {_both('most')}"
         yield f"The number of components comes near its limit for {group.names}; {remedy}."
 
