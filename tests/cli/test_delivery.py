@@ -140,6 +140,13 @@ def test_data_that_an_output_replaces_are_kept(run, flag):
     assert Path("w1.csv").read_bytes() != survey.encode()
 
 
+def test_a_fit_that_another_output_replaces_is_kept(run):
+    for flag in ("--save", "--save", "--assignments"):
+        assert run(f"{FIT} {flag} out")[0] == 0
+    (kept,) = Path().glob("*.bak")
+    assert plm.load(kept).select().tolist() == [2]
+
+
 def test_a_report_of_any_name_is_written(run):
     status, _, err = run(f"{FIT} --report fit.pdf")
     assert (status, "should end in .html" in err) == (0, True)

@@ -30,10 +30,12 @@ def check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
         if args.report.lower().endswith((".pdf", ".docx", ".png", ".md")):
             say("warning", f"--report writes HTML, so {args.report!r} should end in .html")
     for name, path in outputs.items():
-        if _may_be_data(Path(path), inputs):
+        if _may_be_data(Path(path), inputs) or (name != "save" and _is_fit(Path(path))):
             kept = next(x for i in count(1) if not os.path.lexists(x := f"{path}.{i}.bak"))
             shutil.copy2(path, kept)
-            doubt = f"{path!r} looks like data, but is the output of {flag(name)}, and is not read"
+            doubt = (
+                f"{flag(name)} replaces {path!r}, which looks like data or a fit, and is not read"
+            )
             say("warning", f"{doubt}. What it held is kept in {kept!r}")
 
 
@@ -50,8 +52,17 @@ def _check_assignments(path: str, inputs: list[str]) -> None:
 def _may_be_data(path: Path, inputs: list[str]) -> bool:
     """Whether a file is like the inputs, as the first of ``--assignments *.csv`` is."""
     kinds = {Path(name).suffix for name in inputs} - {"", ".safetensors"}
-    if not path.is_file() or path.suffix not in kinds:
-        return False
-    with path.open("rb") as file:
-        head = file.read(10_000)
+    head = _head(path) if path.suffix in kinds else b""
     return bool(head) and b"component" not in head  # as earlier outputs say
+
+
+def _is_fit(path: Path) -> bool:
+    """Whether a file starts as safetensors do: a length, and then JSON."""
+    return _head(path)[5:10] == b'\0\0\0{"'
+
+
+def _head(path: Path) -> bytes:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return b""
+    with path.open("rb") as file:
+        return file.read(10_000)
