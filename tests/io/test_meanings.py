@@ -123,3 +123,10 @@ def test_a_table_of_choices_is_offered_no_other_reading():
     ]
     with pytest.raises(ValueError, match=r"could be long\. Pass .*'alt', 'choice'\], scores=True"):
         plm.read(pd.DataFrame(rows, columns=["id", "task", "alt", "choice"]))
+
+
+def test_results_as_points_are_advised_a_name(read, spelt):
+    text = "White,Black,Result\na,b,1\nb,c,0\na,c,0.5\n"
+    with pytest.raises(ValueError, match="call the column 'white_wins'"):
+        read(text, layout="pairs")
+    assert spelt(read(text.replace("Result", "white_wins"))) == ["a>b|", "c>b|", "a=c|"]

@@ -107,7 +107,7 @@ def _meanings(first: str, second: str, outcome: str) -> dict[str, int]:
     for side, name, other in ((FIRST, first, second), (SECOND, second, first)):
         for word in set(words_of(name)) - set(words_of(other)):
             if word in words_of(outcome):  # as in "home_win"
-                return _flags(side, 1 - side)
+                return _flags(side, 1 - side) | {"0.5": DRAW}
             meanings |= {word: side, word[0]: side, f"{word} win": side, f"{word} wins": side}
         meanings[" ".join(words_of(name))] = side
     return meanings

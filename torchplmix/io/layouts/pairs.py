@@ -45,7 +45,7 @@ _GOALS = (
 _OPPOSED = ("team opponent", "player opponent", "name opponent")
 _OUTCOME = {"winner", "result", "outcome", "choice", "chosen", "selected", "preferred", "ftr"}
 _OUTCOME |= {"preference", "vote", "label", "win", "wins", "won", "picked", "response", "answer"}
-_FLAGS = {"0", "1", "true", "false"}
+_FLAGS = {"0", "1", "0.5", "0.0", "1.0", "true", "false"}
 
 
 def propose(search: Search) -> Iterator[Reading]:
