@@ -130,3 +130,39 @@ def test_results_as_points_are_advised_a_name(read, spelt):
     with pytest.raises(ValueError, match="call the column 'white_wins'"):
         read(text, layout="pairs")
     assert spelt(read(text.replace("Result", "white_wins"))) == ["a>b|", "c>b|", "a=c|"]
+
+
+def test_top_and_bottom_ranks_are_not_closed_up_in_silence(rows, spelt):
+    ranks = pd.DataFrame(ORDERS.argsort(1) + 1, columns=ITEMS)
+    ends, names = ranks.where(ranks.isin([1, 2, 5])), ITEMS[ORDERS].tolist()
+    with pytest.raises(ValueError, match="skip to the last places") as error:
+        plm.read(ends, layout="ranks")
+    assert "scores" not in str(error.value)
+    with pytest.warns(plm.DataWarning, match="changed or dropped 60") as caught:
+        assert rows(plm.read(ends, layout="ranks", repair="truncate")) == [x[:2] for x in names]
+    assert "scores" not in str(caught[0].message)
+    with pytest.warns(plm.DataWarning, match="10 ballots skip to the last places"):
+        plm.read(pd.concat([ranks, ends[:10]], ignore_index=True), layout="ranks", repair="close")
+    tied = plm.read(ends.fillna(3), layout="ranks", ties="keep", scores=False)
+    assert spelt(tied) == ["{}>{}>{}={}>{}".format(*x[:2], *sorted(x[2:4]), x[4]) for x in names]
+
+
+def test_a_last_place_is_not_the_next(rows):
+    frame = pd.DataFrame(ITEMS[ORDERS[:, [0, 1, 4]]], columns=["1st", "2nd", "5th"])
+    with pytest.warns(plm.DataWarning, match=r"'5th' is read as place 3.*\['1st', '2nd'\]"):
+        plm.read(frame, columns=list(frame))
+    with pytest.warns(plm.DataWarning, match="skip places"):
+        plm.Rankings.from_orderings(frame)
+    assert rows(plm.read(frame, columns=["1st", "2nd"])) == ITEMS[ORDERS[:, :2]].tolist()
+
+
+@pytest.mark.parametrize("sign", [": ", ":", " - "])
+def test_a_count_after_an_ordering(read, sign):
+    with pytest.warns(plm.DataWarning, match="count"):
+        read(f"ranking\nAnn > Bo > Cy{sign}42\nBo > Cy > Ann{sign}26\nCy > Ann > Bo{sign}17\n")
+
+
+@pytest.mark.parametrize("cell", ["a > ... > d", "a > b > \u2026", "a;..;d"])
+def test_dots_are_no_item(cell):
+    with pytest.raises(ValueError, match="row 1.*dots stand for items"):
+        plm.read(pd.DataFrame({"ranking": ["a", cell]}), layout="cell", columns="ranking")

@@ -71,6 +71,16 @@ def about_frame(frame: pd.DataFrame, is_vouched: bool, has_rest: bool) -> Iterat
             f"{frame.columns[-1]!r} is read as beating the items that its row leaves out. If they "
             'were not on offer, pass unranked="absent"; for a best and a worst of more, use read.'
         )
+    elif (
+        has_rest
+        and len(places) == len(names) > 2
+        and places[1] - places[0] == 1 < max(np.diff(places))
+    ):
+        yield (
+            f"The columns {listing(frame.columns)} skip places, but each is read as the next, "
+            "above the items that its row leaves out. Pass only the top ones, or lists that hold "
+            "the items in between as a set."
+        )
     elif is_unordered and not is_vouched and head.max(axis=None) <= len(names):
         yield (
             "Each column is read as a position, and its numbers as items. If each is an item and "

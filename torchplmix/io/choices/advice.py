@@ -11,7 +11,7 @@ from torchplmix.io.ballots import OVERVOTE, Ballots, Marks
 from torchplmix.io.cells import is_missing
 from torchplmix.io.options import option, scores_advice
 
-__all__ = ["FAULTS", "about_most", "closing_note", "complaint", "spelt_out"]
+__all__ = ["FAULTS", "about_ends", "about_most", "closing_note", "complaint", "spelt_out"]
 
 FAULTS = {
     "tie": "a tie or overvote",
@@ -20,6 +20,7 @@ FAULTS = {
     "blank": "no item ranked",
     "covariate": "a missing covariate",
 }
+_FEWEST_SPLIT = 3  # ballots, for a pattern not to be a slip
 _MOST_SHOWN = 6  # items of a ballot
 
 Faults = dict[str, np.ndarray]
@@ -70,14 +71,33 @@ def closing_note(ballots: Ballots, marks: Marks, tied: np.ndarray, stays: np.nda
     ]
 
 
-def about_most(ballots: Ballots, faulty: Faults) -> list[str]:
+def about_ends(ballots: Ballots, marks: Marks, gaps: np.ndarray) -> list[str]:
+    """Say if most ballots with ``gaps`` have one, between their top and their bottom places."""
+    size, n_gaps = (
+        len(ballots.items),
+        np.bincount(marks.ballot[gaps], minlength=len(ballots.counts)),
+    )
+    n_listed, last = np.bincount(marks.ballot, minlength=len(n_gaps)), np.zeros_like(n_gaps)
+    last[marks.ballot] = marks.rank
+    is_split = (n_gaps == 1) & (last == size) & (n_listed < size)
+    if is_split.sum() < max(_FEWEST_SPLIT, (n_gaps > 0).sum() / 2):
+        return []
+    return [
+        f"{plural(ballots.counts[is_split].sum(), 'ballot')} skip to the last places, up to {size} "
+        "of as many items, and closing up puts those above the unranked. Pass "
+        f"{option('repair', 'truncate')} to keep only the top; or give the items in between the "
+        f"first skipped rank, and pass {option('ties', 'keep')}"
+    ]
+
+
+def about_most(ballots: Ballots, faulty: Faults, has_ends: bool) -> list[str]:
     """Question repairs of most ballots, as a wrong reading is then likelier than their faults."""
     is_repaired = faulty["tie"] | faulty["gap"] | faulty["repeat"]
     n_repaired, n_marked = (ballots.counts[x].sum() for x in (is_repaired, ~faulty["blank"]))
     if 2 * n_repaired <= n_marked or is_repaired.sum() <= 5:
         return []
     advice = [f"{option('ties', 'keep')} takes ties as unknown orders"] * bool(faulty["tie"].any())
-    if ballots.maybe_scores:
+    if ballots.maybe_scores and not has_ends:
         advice.append(f"The numbers may be scores. {scores_advice()}")
     doubt = (
         f"{option('repair')} changed or dropped {n_repaired:,} of {plural(n_marked, 'ballot')}, so "
@@ -105,6 +125,8 @@ def _remedy(ballots: Ballots, marks: Marks, faults: Faults, left: Faults, given:
         return f"Pass {drop}"
     n_marked = len(np.unique(marks.ballot))
     most = {fault for fault, rows in left.items() if 2 * rows.sum() > n_marked > 1}
+    if "gap" in most and (ends := about_ends(ballots, marks, faults["gap"])):
+        return ends[0]
     if ballots.maybe_scores and "gap" in most:
         return f"Most ballots skip ranks, so these may be scores. {scores_advice()}"
     if "repeat" in most and n_marked > 3:

@@ -7,7 +7,7 @@ import numpy as np
 
 from torchplmix._text import listing
 from torchplmix.io.ballots import LOST, OVERVOTE, Ballots, Marks
-from torchplmix.io.choices.advice import FAULTS, about_most, closing_note, complaint
+from torchplmix.io.choices.advice import FAULTS, about_ends, about_most, closing_note, complaint
 from torchplmix.io.limits import check_cells
 from torchplmix.io.options import Options, check_choice, option
 
@@ -87,7 +87,8 @@ def repair_ballots(ballots: Ballots, options: Options, dropped: np.ndarray) -> R
     changed["dropped as nothing was left"] = emptied
     closed = faults["tie"][~dropped[marks.ballot[faults["tie"]]]]
     warnings = closing_note(ballots, marks, closed, stays) if policies.get("tie") == "close" else []
-    warnings += about_most(ballots, faulty)
+    ends = about_ends(ballots, marks, faults["gap"]) if "gap" in policies else []
+    warnings += ends * (policies.get("gap") == "close") + about_most(ballots, faulty, bool(ends))
     return Repaired(orderings, tied, ~dropped & ~emptied, changed, warnings)
 
 

@@ -31,6 +31,7 @@ _TOKEN = re.compile(rf"""{_STRING}|[\[\]{{}}]|[^\[\]{{}},"'\s][^\[\]{{}},]*""")
 _LIST = re.compile(r"\[(.*)\]|c?\((.*)\)", re.DOTALL)
 _SPACED = re.compile(r"(?:\d++|\w)(?: +(?:\d++|\w))*+")  # "3 1 2" and "C A B"
 _ARROW = re.compile("(?:--?|=)>")
+_DOTS = re.compile(r"[>,;] *(\.\.\.?|\u2026) *([>,;]|$)")
 _NUMBERED = re.compile(r"#?\d+ ?[.):=-] *(\D.*)|(.*?[^\d ]) *[=:(] *-?[\d.]+\)?")  # "1. a", "a=2"
 _AS_SHOWN = {
     "do",
@@ -75,6 +76,9 @@ def parse(table: Table, columns: list[int], options: Options) -> Ballots:
     table.refuse_texts(columns, dict.fromkeys(weak, "'>=' may be a win or a tie: write '>' or '='"))
     if not options.items:
         table.refuse_texts(columns, _numbered(texts, split))
+        dotted = (x for x in texts if _DOTS.search(x))
+        cause = "dots stand for items: write those out, tied with '=', or end the ordering there"
+        table.refuse_texts(columns, dict.fromkeys(dotted, cause))
     known: dict[str, int] = {}
     labels: list[int] = []
     ranks, sizes = [], []

@@ -22,7 +22,7 @@ _BRACKETED = re.compile(r"[\[{]([^,]*,.*)[\]}]")
 _SIGNS = re.compile(r"\s*[|;,=<>~\u223c\u2248\u2265]\s*")
 _JOINS = re.compile(r"\s*[/&+,]\s*| and | or ")
 _COUNTED = re.compile(r"\d+(?: *[:*]|x ) *(\D.*)")
-_BESIDE_NUMBER = re.compile(r"\d+ +(\D.*)|(.*\S) +[x*(] ?\d+\)?")  # "30 a", "c x30", "c (30)"
+_BESIDE_NUMBER = re.compile(r"\d+ +(\D.*)|(.*\S)(?: +[x*(-]|:) ?\d+\)?")  # "30 a", "c x30", "c: 30"
 PADDING = ("0", "-1")
 _MOST_ADVISED = 60  # items that an error spells out
 

@@ -111,10 +111,18 @@ def _against_names(read: Read) -> Iterator[str]:
         places = [x for name in names if not any(map(str.isdigit, name)) and (x := place_of(name))]
         if len(places) < len(read.columns) or places == sorted(places) or any(worst_first(read)):
             return
+    skips = [i for i, step in enumerate(np.diff(places), 1) if step > 1]
     if places != sorted(places):
         yield (
             f"the positions are read in the order {shown}, against their names. List them best "
             f"first in {listed}"
+        )
+    elif len(places) < len(read.ballots.items) and skips:
+        *top, late = (read.table.names[c] for c in read.columns[: skips[0] + 1])
+        yield (
+            f"{late!r} is read as place {len(top) + 1}, above the items that its row leaves out. "
+            f"If it is further down, pass {option('columns', top)}, or write each ranking in one "
+            "cell, with those items tied above it"
         )
     elif places[0] > 1 and read.spare:
         yield f"the positions {shown} lack the first. If a column holds it, add that to {listed}"

@@ -108,6 +108,9 @@ def _spoilers(values: np.ndarray, personal: np.ndarray, options: Options) -> np.
     """Mark the columns without which most rows, faulty until then, become rankings."""
     out = best = np.zeros(values.shape[1], bool)
     start = share = share_of_rankings(values)
+    is_last = values == values.shape[1]
+    if is_last.any(1).mean() > 0.9 and is_last.any(0).sum() > 1 and not has_repeats(values):
+        return out  # every column is needed to explain the last rank
     if options.ties == "keep" and start < 0.75 and personal.any():
         return personal  # among real ties, only its name gives a column away
     for _ in range(min(values.shape[1] - 2, _MOST_STRANGERS) if start < 0.75 else 0):
