@@ -11,10 +11,12 @@ import torch
 
 import torchplmix as plm
 from torchplmix.backends.blocks import Parameters
+from torchplmix.fitting.convergence import Verdict
 from torchplmix.output.assignments import write_assignments
 from torchplmix.postprocessing.curvature import weight_error
 from torchplmix.results.fit import rivals, settings_of
 from torchplmix.results.model import estimates_of
+from torchplmix.results.warnings import about_models
 
 QUICK = {"draws": 2000, "burn_in": 200, "n_starts": 6}
 
@@ -337,3 +339,15 @@ def test_the_error_of_a_weight_is_its_spread_over_datasets():
     errors = [weight_error(own.scorer(), own.mode.parameters) for own in models]
     spread = np.std([own.mode.parameters.weights[0] for own in models])
     assert np.mean(errors) == pytest.approx(spread, rel=0.15)  # three standard errors
+
+
+def test_a_batch_does_not_say_that_all_its_short_chains_disagree(sound):
+    models = {
+        key: [estimates_of(altered(sound).best())] for key in ("short", "apart", "also apart")
+    }
+    for (model,), r_hat in zip(models.values(), (1.0, 1.2, 1.2), strict=True):
+        vars(model)["verdict"] = Verdict(50, r_hat)
+    (text,) = about_models(models, settings_of(sound))
+    assert text.startswith("Chains disagree, or have too few effective draws, for 3 of 3")
+    del models["short"]
+    assert about_models(models, settings_of(sound))[0].startswith("Chains disagree for 2 of 2")

@@ -99,9 +99,10 @@ def _too_short(find: _Finder, settings: Settings) -> Iterator[str]:
         limit = f"{_both('draws')} and " * (settings.keep >= settings.draws) + _both("keep")
         yield f"Means and intervals rest on {draws}{which}, and are unreliable; raise {limit}."
     if group := finished(lambda m: m.sample.deviance.size >= LEAST_ESS and _mixes_badly(m)):
-        disagree = any(map(_disagrees, group.models))
+        disagree = [*map(_disagrees, group.models)]
         parts = "Chains" if settings.chains > 1 else "The two halves of the chain"
-        fault = f"{parts} disagree" if disagree else "There are too few effective draws"
+        fault = f"{parts} disagree" if any(disagree) else "There are too few effective draws"
+        fault += ", or have too few effective draws," * (any(disagree) and not all(disagree))
         yield (
             f"{fault} for {group.names} ({group.reached}), so means, intervals and criteria are "
             f"rough; fit with ess={target} (--ess), or call fit.extend(ess={target})."
