@@ -14,10 +14,8 @@ from torchplmix.cli.sampling import flag, given
 
 def check_outputs(args: argparse.Namespace, inputs: list[str]) -> None:
     """Refuse a file that cannot be written or is in use, and let no output destroy data."""
-    taken, outputs = (
-        set(map(os.path.realpath, inputs)),
-        given(args, "save", "report", "assignments"),
-    )
+    taken = set(map(os.path.realpath, inputs))
+    outputs = given(args, "save", "report", "assignments")
     for name, path in outputs.items():
         check_writable(path)
         if os.path.realpath(path) in taken:

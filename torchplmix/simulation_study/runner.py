@@ -153,7 +153,7 @@ def study(
 
     cases = design.cases()
     job.datasets(cases[:size])  # refuses what could not run, before the folder is touched
-    firsts = job.datasets([case for case in cases if case.replicate == 0])
+    firsts = {case: job.datasets([case])[case] for case in cases if case.replicate == 0}
     team.agree(json.dumps([manifest, cases, size, list(map(digest, firsts.values()))]))
     # The paper's Beta supports make extreme datasets on purpose, so only its design is judged.
     about = data_warning if scenarios else design_warning
