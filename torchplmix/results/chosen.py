@@ -1,7 +1,7 @@
 """What may be wrong with the choice of G, and with the model that was chosen for each dataset."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from itertools import compress
 
 import numpy as np
@@ -43,18 +43,18 @@ def about_choice(
 
 def about_penalty(chosen: Mapping[Hashable, Estimates]) -> list[str]:
     """Say where the criteria that count parameters from the MAP have counted far too many."""
-    keys = [
-        repr(key)
-        for key, model in chosen.items()
-        if model.sample.mean_deviance + 2 * model.mode.log_likelihood
-        > _MOST_PENALTY * (model.mixture.n_free + 2)
-    ]
-    where = _of_datasets(keys, len(chosen))
-    return [
-        f"The MAP of the chosen model{where} fits far better than its draws, as where the prior "
+
+    def overcounts(model: Estimates) -> bool:
+        penalty = model.sample.mean_deviance + 2 * model.mode.log_likelihood
+        return penalty > _MOST_PENALTY * (model.mixture.n_free + 2)
+
+    return _warning(
+        chosen,
+        overcounts,
+        "The MAP of the chosen model{} fits far better than its draws, as where the prior "
         "outweighs the data. DIC1 and BPIC1 then count too many parameters, and may choose badly; "
-        "choose by WAIC (--criterion), or fit with a smaller shape (--shape)."
-    ] * bool(keys)
+        "choose by WAIC (--criterion), or fit with a smaller shape (--shape).",
+    )
 
 
 def about_anchors(chosen: Mapping[Hashable, Estimates]) -> list[str]:
@@ -93,17 +93,18 @@ def about_effects(chosen: Mapping[Hashable, Estimates]) -> list[str]:
 
 def about_ridges(chosen: Mapping[Hashable, Estimates]) -> list[str]:
     """Say where the likelihood is so flat that the MAP's weights could as well be others."""
-    keys = [
-        repr(key)
-        for key, model in chosen.items()
-        if model.n_components > 1 and not (model.settings.unknown or model.settings.covariates)
-        if weight_error(model.scorer(), model.mode.parameters) > _MOST_ERROR
-    ]
-    where = _of_datasets(keys, len(chosen))
-    return [
-        f"The MAP of the chosen model{where} lies on a ridge: very different weights fit about as "
-        "well. Go by the draws of fit, with posterior=True in assignments; or fit fewer components."
-    ] * bool(keys)
+
+    def is_flat(model: Estimates) -> bool:
+        if model.n_components == 1 or model.settings.unknown or model.settings.covariates:
+            return False
+        return weight_error(model.scorer(), model.mode.parameters) > _MOST_ERROR
+
+    return _warning(
+        chosen,
+        is_flat,
+        "The MAP of the chosen model{} lies on a ridge: very different weights fit about as well. "
+        "Go by the draws of fit, with posterior=True in assignments; or fit fewer components.",
+    )
 
 
 def about_exact_fits(chosen: Mapping[Hashable, Estimates]) -> list[str]:
@@ -111,19 +112,19 @@ def about_exact_fits(chosen: Mapping[Hashable, Estimates]) -> list[str]:
 
     With two items they have one: that is a mixture of binomials.
     """
-    keys = [
-        repr(key)
-        for key, model in chosen.items()
-        if model.choices.n_items > 2
-        and 1 < model.n_components == room(model.choices, model.settings)
-    ]
-    where = _of_datasets(keys, len(chosen))
-    return [
-        f"The chosen model{where} has as many parameters as the answers have free frequencies, so "
-        "a very different mixture may fit as well as the MAP. Go by the intervals of fit with "
-        'sampler="tempered", ess=400 (--sampler, --ess).'
-    ] * bool(keys)
+    return _warning(
+        chosen,
+        lambda m: m.choices.n_items > 2 and 1 < m.n_components == room(m.choices, m.settings),
+        "The chosen model{} has as many parameters as the answers have free frequencies, so a very "
+        "different mixture may fit as well as the MAP. Go by the intervals of fit with "
+        'sampler="tempered", ess=400 (--sampler, --ess).',
+    )
 
 
-def _of_datasets(keys: list[str], n_datasets: int) -> str:
-    return f" of {plural(len(keys), 'dataset')} ({listing(keys)})" * (n_datasets > 1)
+def _warning(
+    chosen: Mapping[Hashable, Estimates], has_fault: Callable[[Estimates], bool], text: str
+) -> list[str]:
+    """Return ``text`` if some model has the fault, with a batch's datasets in its ``{}``."""
+    keys = [repr(key) for key, model in chosen.items() if has_fault(model)]
+    where = f" of {plural(len(keys), 'dataset')} ({listing(keys)})" * (len(chosen) > 1)
+    return [text.format(where)] * bool(keys)
