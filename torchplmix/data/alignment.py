@@ -72,15 +72,15 @@ def _question_positions(columns: Mapping[str, Any], keys: list[Any]) -> None:
     index, remedy = first.index, "Give the rows as a frame or Series to match by index"
     are_numbers = index.dtype.kind in "iu" and index.name is None and index.is_monotonic_increasing
     is_filtered = are_numbers and not any(isinstance(key, pd.Index) for key in keys)
-    labels = [pd.Index(untensored(key), tupleize_cols=False) for key in keys if np.iterable(key)]
-    is_key = any([*map(as_text, index)] == [*map(as_text, own)] for own in labels)
+    labels = (pd.Index(untensored(key), tupleize_cols=False) for key in keys if np.iterable(key))
+    are_keys = ([*map(as_text, index)] == [*map(as_text, own)] for own in labels)  # lazy: slow
     if not all(column.index.equals(index) for column in columns.values()):
         warn(
             f"{listing(columns)} have different indexes, and the rows have none, so all are "
             f"matched by position. {remedy}.",
             DataWarning,
         )
-    elif not (is_default(index) or is_filtered or is_key):
+    elif not (is_default(index) or is_filtered or any(are_keys)):
         held = "row numbers out of order" if is_shuffled(index) else "labels"
         warn(
             f"The index of {name} holds {held}, and the rows have none, so it is matched by "

@@ -103,15 +103,15 @@ def _resumed(task: Task, sample: Sample, settings: Settings) -> Chains:
     chains = Chains(
         job._replace(starts=starts, seed=int(entropy.generate_state(1)[0])), task.mixture
     )
+    chains.history = history._replace(stopped="")
+    if history.stopped and history.burn_in + history.draws < settings.burn_in:
+        return chains  # with no draws, as those were still part of the burn-in
     pooled = sample.parameters.map(lambda value: value.reshape(-1, *value.shape[2:]))
     pointwise = [
         [logsumexp(each, axis=0) - math.log(len(each)), each.mean(0), (each**2).mean(0)]
         for _, each, _ in Scorer(task.choices, job.blocks).chunks(pooled)
     ]
     times, total = np.arange(1, keep + 1) * history.draws // keep, n_chains * history.draws
-    chains.history = history._replace(stopped="")
-    if history.stopped and history.burn_in + history.draws < settings.burn_in:
-        return chains  # with no draws, as those were still part of the burn-in
     chains.pool = Pool(
         history.draws,
         times,

@@ -155,8 +155,9 @@ def _margins(read: Read) -> Iterator[str]:
 
 def _another_scale(read: Read) -> Iterator[str]:
     """Question a column that does not keep to the scale on which the others were rated."""
-    values = sample(read.table, read.columns)
-    if read.is_picked or not read.ballots.has_ties or not (odd := off_a_shared_scale(values)).any():
+    if read.is_picked or not read.ballots.has_ties:
+        return
+    if not (odd := off_a_shared_scale(sample(read.table, read.columns))).any():
         return
     others = [read.table.names[c] for c in compress(read.columns, ~odd)]
     yield (
