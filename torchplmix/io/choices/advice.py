@@ -73,10 +73,8 @@ def closing_note(ballots: Ballots, marks: Marks, tied: np.ndarray, stays: np.nda
 
 def about_ends(ballots: Ballots, marks: Marks, gaps: np.ndarray) -> list[str]:
     """Say if most ballots with ``gaps`` have one, between their top and their bottom places."""
-    size, n_gaps = (
-        len(ballots.items),
-        np.bincount(marks.ballot[gaps], minlength=len(ballots.counts)),
-    )
+    size = len(ballots.items)
+    n_gaps = np.bincount(marks.ballot[gaps], minlength=len(ballots.counts))
     n_listed, last = np.bincount(marks.ballot, minlength=len(n_gaps)), np.zeros_like(n_gaps)
     last[marks.ballot] = marks.rank
     is_split = (n_gaps == 1) & (last == size) & (n_listed < size)

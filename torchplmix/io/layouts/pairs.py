@@ -35,13 +35,7 @@ __all__ = ["LAYOUT", "sides", "unused_outcomes"]
 
 _DECIDED = ("winner loser", "winning losing", "won lost", "chosen rejected", "better worse")
 _UNDECIDED = ("a b", "1 2", "x y", "left right", "home away", "home visitor", "white black")
-_GOALS = (
-    "fthg ftag",
-    "hg ag",
-    "for against",
-    "gf ga",
-    "scored conceded",
-)  # as in football
+_GOALS = ("fthg ftag", "hg ag", "for against", "gf ga", "scored conceded")  # as in football
 _OPPOSED = ("team opponent", "player opponent", "name opponent")
 _OUTCOME = {"winner", "result", "outcome", "choice", "chosen", "selected", "preferred", "ftr"}
 _OUTCOME |= {"preference", "vote", "label", "win", "wins", "won", "picked", "response", "answer"}
